@@ -1,0 +1,43 @@
+import { readFileSync } from 'node:fs'
+import { basename, join, resolve } from 'node:path'
+import { build } from 'esbuild'
+
+export const packageRoot = join(import.meta.dirname, '..')
+
+export type WorkerModules = Record<
+  string,
+  { type: 'esm'; contents: string } | { type: 'wasm' | 'data'; contents: Uint8Array<ArrayBuffer> }
+>
+
+export const MAIN_MODULE = 'worker.js'
+
+/** Bundles a Worker whose entry module has the text `entry`, as wrangler would: binaries stay in modules of its own. */
+export async function bundleWorker(entry: string): Promise<WorkerModules> {
+  const modules: WorkerModules = {}
+  const { outputFiles } = await build({
+    stdin: { contents: entry, resolveDir: packageRoot, loader: 'ts' },
+    bundle: true,
+    write: false,
+    format: 'esm',
+    target: 'es2024',
+    conditions: ['workerd', 'worker', 'browser'],
+    external: ['node:*', 'cloudflare:*'],
+    loader: { '.html': 'text', '.txt': 'text' },
+    logLevel: 'silent',
+    plugins: [
+      {
+        name: 'binary-modules',
+        setup(bundler) {
+          bundler.onResolve({ filter: /\.(wasm|bin)$/ }, ({ path, resolveDir }) => {
+            const file = resolve(resolveDir, path)
+            const name = `${basename(join(file, '..'))}-${basename(file)}`
+            const type = file.endsWith('.wasm') ? 'wasm' : 'data'
+            modules[name] = { type, contents: new Uint8Array(readFileSync(file)) }
+            return { path: `./${name}`, external: true }
+          })
+        },
+      },
+    ],
+  })
+  return { [MAIN_MODULE]: { type: 'esm', contents: outputFiles[0].text }, ...modules }
+}

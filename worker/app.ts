@@ -1,0 +1,5 @@
+import { Hono } from 'hono'
+
+export function createServer(_options: { delegate?: object } = {}) {
+  return new Hono()
+}

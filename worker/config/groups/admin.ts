@@ -1,0 +1,3 @@
+import type { Group } from '../fields.ts'
+
+export const admin = { title: 'Administration', fields: {} } satisfies Group

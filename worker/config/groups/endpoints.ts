@@ -1,0 +1,40 @@
+import { boolean, choice, decimal, type Group, integer } from '../fields.ts'
+
+const version = (name: string, path: number) =>
+  boolean({ default: true, help: `Serve Image API ${name} at /iiif/${path}.` })
+
+export const endpoints = {
+  title: 'IIIF endpoints',
+  fields: {
+    'endpoint.iiif.1.enabled': version('1.1', 1),
+    'endpoint.iiif.2.enabled': version('2.1.1', 2),
+    'endpoint.iiif.3.enabled': version('3.0', 3),
+    'endpoint.iiif.min_size': integer({
+      default: 64,
+      min: 1,
+      help: 'The shortest side of the smallest entry of `sizes` in info.json.',
+    }),
+    'endpoint.iiif.min_tile_size': integer({
+      default: 512,
+      min: 1,
+      help: 'Advertised tiles are the stored ones, doubled until they reach this size.',
+    }),
+    'endpoint.iiif.restrict_to_sizes': boolean({
+      default: false,
+      aliases: ['endpoint.iiif.2.restrict_to_sizes'],
+      help: 'In API 2 and 3, refuse any output size that is not listed in `sizes`, give or take a pixel.',
+    }),
+    'endpoint.iiif.3.strict_confined_size': boolean({
+      default: false,
+      help: "Answer 400, as the official validator expects, when `!w,h` is larger than the region. Otherwise the region's own size is served.",
+    }),
+    'endpoint.iiif.content_disposition': choice(['none', 'inline', 'attachment'], {
+      default: 'none',
+      help: 'The Content-Disposition of images requested without `response-content-disposition`.',
+    }),
+    max_pixels: integer({ default: 10_000_000, help: 'The largest output, in pixels. 0 lifts the limit.' }),
+    max_scale: decimal({ default: 1, help: 'The largest enlargement: 2 allows twice full size. 0 lifts the limit.' }),
+    max_width: integer({ default: 0, help: 'The widest output, in pixels. 0 lifts the limit.' }),
+    max_height: integer({ default: 0, help: 'The highest output, in pixels. 0 takes the value of `max_width`.' }),
+  },
+} satisfies Group

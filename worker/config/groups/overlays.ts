@@ -1,0 +1,3 @@
+import type { Group } from '../fields.ts'
+
+export const overlays = { title: 'Overlays', fields: {} } satisfies Group

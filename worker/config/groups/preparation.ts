@@ -1,0 +1,3 @@
+import type { Group } from '../fields.ts'
+
+export const preparation = { title: 'Prepared pyramids', fields: {} } satisfies Group

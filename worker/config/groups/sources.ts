@@ -1,0 +1,3 @@
+import type { Group } from '../fields.ts'
+
+export const sources = { title: 'Sources', fields: {} } satisfies Group

@@ -1,0 +1,22 @@
+import { UnsupportedImageError } from '../errors.ts'
+import type { Scope } from '../runtime/scope.ts'
+import type { Description, Format, Input } from './format.ts'
+import { jp2 } from './jp2/index.ts'
+import { jpeg } from './jpeg/index.ts'
+
+const HEAD_BYTES = 1024
+
+const builtIn: readonly Format[] = [jp2, jpeg].filter((format) => format !== undefined)
+
+const formatsOf = (scope: Scope) => [...scope.extensions.formats, ...builtIn]
+
+export const formatNamed = (name: string, scope: Scope): Format | undefined =>
+  formatsOf(scope).find((format) => format.name === name)
+
+/** Finds the format from the file's first bytes and reads its headers. */
+export async function describe(input: Input): Promise<Description> {
+  const head = await input.reader.read(0, Math.min(HEAD_BYTES, input.reader.size))
+  const format = formatsOf(input.scope).find((candidate) => candidate.sniff(head))
+  if (!format) throw new UnsupportedImageError('its first bytes match no known image format')
+  return format.describe(input)
+}

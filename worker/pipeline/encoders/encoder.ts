@@ -1,0 +1,28 @@
+import type { Plan } from '../../iiif/plan.ts'
+import type { Scope } from '../../runtime/scope.ts'
+import type { Raster } from '../raster.ts'
+
+export interface EncodeRequest {
+  readonly plan: Plan
+  /** The region is the whole picture, so this is no tile of a viewer. */
+  readonly wholeImage: boolean
+  readonly scope: Scope
+}
+
+/** An encode that is planned and has allocated nothing large yet. */
+export interface Encoding {
+  /** The most memory it holds at once, besides the raster's. */
+  readonly bytes: number
+  /** The file from start to end. Called once. Each chunk is the consumer's to keep. */
+  chunks(): AsyncIterable<Uint8Array>
+}
+
+/** One output format. */
+export interface Encoder {
+  /** If false, the pipeline flattens alpha first and the raster has 1 or 3 channels. */
+  readonly keepsAlpha: boolean
+  /** The quality from 1 to 100 if the output loses detail, or undefined if it is lossless. */
+  lossyQuality(request: EncodeRequest): number | undefined
+  /** Throws an `HttpError` for a size that the format or the memory cannot hold. */
+  encode(raster: Raster, request: EncodeRequest): Encoding
+}

@@ -1,0 +1,5 @@
+import type { OutputFormat } from '../../iiif/plan.ts'
+import type { Encoder } from './encoder.ts'
+import { jpg } from './jpg.ts'
+
+export const encoders: Partial<Record<OutputFormat, Encoder>> = { jpg }

@@ -1,0 +1,3 @@
+import type { Encoder } from './encoder.ts'
+
+export const jpg: Encoder | undefined = undefined

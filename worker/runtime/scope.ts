@@ -1,0 +1,42 @@
+import type { Settings } from '../config/schema.ts'
+import type { Format } from '../formats/format.ts'
+import type { Source } from '../sources/source.ts'
+import type { Logger } from './log.ts'
+
+/** The Worker's bindings. Settings arrive here too, in their environment spelling. */
+export interface Env {
+  /** The masters, for `R2Source`. Only ever read. */
+  readonly MASTERS?: R2Bucket
+  /** A folder served by range, for `FilesystemSource`. */
+  readonly FILES?: Fetcher
+  /** Prepared pyramids and shared derivatives. */
+  readonly CACHE?: R2Bucket
+  /** Image descriptions, indexes and published configuration. */
+  readonly INFO?: KVNamespace
+  readonly [name: string]: unknown
+}
+
+/** What a request's `?cache=` parameter lets the caches do. */
+export interface CacheUse {
+  readonly read: boolean
+  readonly write: boolean
+}
+
+/** Everything that belongs to one request or background job. Nothing in it may outlive that work. */
+export interface Scope {
+  readonly env: Env
+  readonly settings: Settings
+  readonly log: Logger
+  readonly cache: CacheUse
+  /** Sources and formats that plugins registered, tried in order before the built-in ones. */
+  readonly extensions: { readonly sources: readonly Source[]; readonly formats: readonly Format[] }
+  /** Aborts when nobody wants the result any more. */
+  readonly signal: AbortSignal
+  waitUntil(work: Promise<unknown>): void
+}
+
+/** Lets other requests run, and stops if this one was abandoned. Long work calls it every few megapixels. */
+export async function pause({ signal }: Pick<Scope, 'signal'>): Promise<void> {
+  await new Promise((resolve) => setTimeout(resolve, 0))
+  signal.throwIfAborted()
+}
