@@ -1,0 +1,75 @@
+import { HttpError } from '../errors.ts'
+import { MemoryCache } from '../runtime/memory-cache.ts'
+import type { Scope } from '../runtime/scope.ts'
+import { misconfigured, notFound } from './failures.ts'
+import { encodeKey, safeKey } from './keys.ts'
+import { discard, partOf, rangeHeader } from './range-response.ts'
+import type { ByteRange, StoredFile } from './source.ts'
+import { streamedFile } from './streamed-file.ts'
+
+/** A folder's time has whole seconds, so a listing may miss a change until that second is well over. */
+const SETTLED_MS = 2000
+
+const listings = new MemoryCache<{ modified: string | null; links: string[] }>('folder listings', 1_000_000)
+
+const urlOf = (path: string) => `http://files/${encodeKey(path)}`
+
+const isFolder = ({ headers }: Response) => headers.get('Content-Type') === 'application/json'
+
+/** Some file systems ignore case and Unicode form, so another spelling may reach the same link. */
+const folded = (name: string) => name.normalize().toUpperCase().toLowerCase()
+
+/** The names of the symbolic links in a folder. The disk service follows links, and only its listings show them. */
+async function linksIn(files: Fetcher, folder: string): Promise<string[]> {
+  const known = listings.get(folder)
+  if (known) {
+    const { headers } = await files.fetch(urlOf(folder), { method: 'HEAD' })
+    if (headers.get('Last-Modified') === known.modified) return known.links
+  }
+  const listedAt = Date.now()
+  const response = await files.fetch(urlOf(folder))
+  if (!response.ok || !isFolder(response)) {
+    discard(response)
+    throw notFound()
+  }
+  const entries = await response.json<{ name: string; type: string }[]>()
+  const links = entries.filter(({ type }) => type === 'symlink').map(({ name }) => folded(name))
+  const modified = response.headers.get('Last-Modified')
+  if (listedAt - Date.parse(modified ?? '') > SETTLED_MS)
+    listings.set(folder, { modified, links }, 2 * `${links}`.length)
+  return links
+}
+
+async function refuseLinks(files: Fetcher, segments: readonly string[]): Promise<void> {
+  const check = async (name: string, depth: number) => {
+    if ((await linksIn(files, segments.slice(0, depth).join('/'))).includes(folded(name)))
+      throw new HttpError(403, 'This image is behind a symbolic link, and FilesystemSource.follow_symlinks is off')
+  }
+  await Promise.all(segments.map(check))
+}
+
+const MAX_DEPTH = 32
+
+/** A file under the folder that is bound as `FILES`. */
+export function folderFile(path: string, { env, settings }: Scope): StoredFile {
+  const files = env.FILES
+  if (!files) throw misconfigured('FilesystemSource needs a folder, which only `edgeloupe serve` can give it')
+  const segments = safeKey(path).split('/').filter(Boolean)
+  if (segments.length > MAX_DEPTH || segments.some((name) => Buffer.byteLength(name) > 255)) throw notFound()
+  const url = urlOf(segments.join('/'))
+  const request = (range: ByteRange) => files.fetch(url, { headers: { Range: rangeHeader(range) } })
+
+  return streamedFile({
+    location: url,
+    async open(range, { version }) {
+      const unchecked = version === undefined && !settings['FilesystemSource.follow_symlinks']
+      const [response] = await Promise.all([request(range), unchecked && refuseLinks(files, segments)])
+      // 406 is the answer for a device or a socket.
+      if (isFolder(response) || response.status === 406) {
+        discard(response)
+        throw notFound()
+      }
+      return partOf(response, range, version)
+    },
+  })
+}

@@ -1,0 +1,21 @@
+import { notFound } from './failures.ts'
+
+/** R2 and S3 allow no longer key. */
+const MAX_KEY_BYTES = 1024
+
+// A server behind us may decode once more, take a backslash for a slash, or drop `;parameters` from a segment.
+const SEPARATOR = /[/\\]|%(?:25)*(?:2f|5c)/i
+const DOT_SEGMENT = /^(?:\.|%(?:25)*2e){1,2}(?:$|;|%(?:25)*3b)/i
+
+/** Whether a path, in any spelling, could climb out of the folder that it is put under. */
+export const climbs = (path: string): boolean => path.split(SEPARATOR).some((segment) => DOT_SEGMENT.test(segment))
+
+/** The key, if it names one object and stays under its own prefix. Anything else is answered as a missing image. */
+export function safeKey(key: string): string {
+  const malformed = !key || key.endsWith('/') || /\p{Cc}/u.test(key) || !key.isWellFormed()
+  if (malformed || climbs(key) || Buffer.byteLength(key) > MAX_KEY_BYTES) throw notFound()
+  return key
+}
+
+/** A key as the path of a URL. */
+export const encodeKey = (key: string): string => key.split('/').map(encodeURIComponent).join('/')

@@ -1,0 +1,196 @@
+import { digest } from '../digest.ts'
+import { CorruptImageError, SourceChangedError } from '../errors.ts'
+import type { Scope } from '../runtime/scope.ts'
+import { type Block, blockFinder, keepBlock, MAX_BLOCK_BYTES, viewIn } from './block-cache.ts'
+import { beforeRetry, TransientError, withRetries } from './failures.ts'
+import type { ByteRange, ByteReader, FileStat, StoredFile } from './source.ts'
+import { CONNECTIONS, mergeRanges, type Span } from './spans.ts'
+import { isStreamed } from './streamed-file.ts'
+
+/** Most headers fit in the first read. */
+const HEAD_BYTES = 64 << 10
+const MIN_READ_BYTES = 4 << 10
+const MAX_WALK_BYTES = 256 << 10
+/** A span with more unwanted bytes than this passes through in chunks of this size, and only its ranges are kept. */
+const SIEVE_BYTES = 256 << 10
+const STREAM_CHUNK_BYTES = 1 << 20
+/** As a reader's requests approach this number, it reads more bytes in fewer of them. */
+const REQUEST_ALLOWANCE = 400
+
+type ReaderScope = Pick<Scope, 'signal' | 'cache'>
+
+interface Wanted extends ByteRange {
+  /** Its place among the caller's ranges. */
+  readonly index: number
+}
+
+class Reader implements ByteReader {
+  readonly size: number
+  readonly version: string
+  readonly lastModified?: number
+  readonly key: string
+  readonly #file: StoredFile
+  readonly #scope: ReaderScope
+  /** The head and the last block read ahead, which a walk needs even when the shared cache is off or full. */
+  readonly #own: Block[] = []
+  #walkBytes = MIN_READ_BYTES
+  #walkEnd = 0
+  #requests = 0
+
+  constructor(file: StoredFile, scope: ReaderScope, stat: FileStat, head: Uint8Array = new Uint8Array(0)) {
+    this.size = stat.size
+    this.version = stat.version
+    this.lastModified = stat.lastModified
+    this.key = digest(file.location, stat.version)
+    this.#file = file
+    this.#scope = scope
+    this.#own.push({ offset: 0, bytes: head })
+    if (head.length > 0 && scope.cache.write) keepBlock(this.key, this.#own[0])
+  }
+
+  async read(offset: number, length: number): Promise<Uint8Array> {
+    const range = this.#checked({ offset, length })
+    const known = this.#finder()(range)
+    if (known) return known
+    // A read that goes on near where the last one ended is a walk through headers: each step reads further ahead.
+    const walking = this.#walkEnd > 0 && Math.abs(offset - this.#walkEnd) <= this.#walkBytes
+    this.#walkBytes = walking ? Math.min(4 * this.#walkBytes, MAX_WALK_BYTES) : MIN_READ_BYTES
+    const bytes = await this.#fetch(range, this.#walkBytes)
+    this.#walkEnd = offset + bytes.length
+    return bytes.length === length ? bytes : bytes.subarray(0, length)
+  }
+
+  async readRanges(ranges: readonly ByteRange[]): Promise<Uint8Array[]> {
+    const find = this.#finder()
+    const results = new Array<Uint8Array>(ranges.length)
+    const missing: Wanted[] = []
+    ranges.forEach(({ offset, length }, index) => {
+      const range = this.#checked({ offset, length, index })
+      const known = find(range)
+      if (known) results[index] = known
+      else missing.push(range)
+    })
+    if (missing.length === 0) return results
+    const share = Math.max(1, Math.floor((REQUEST_ALLOWANCE - this.#requests) / 4))
+    const spans = mergeRanges(missing, this.#ignoresRanges ? 1 : share)
+    const connection = async () => {
+      try {
+        for (let span = spans.pop(); span; span = spans.pop()) await this.#fill(span, results)
+      } finally {
+        spans.length = 0
+      }
+    }
+    await Promise.all(spans.slice(0, CONNECTIONS).map(connection))
+    return results
+  }
+
+  async *stream(range: ByteRange, chunkBytes = STREAM_CHUNK_BYTES): AsyncGenerator<Uint8Array> {
+    const { version } = this
+    const { signal } = this.#scope
+    const file = this.#file
+    const end = this.#checked(range).offset + range.length
+    let { offset } = range
+    const known = range.length > 0 && range.length <= chunkBytes && viewIn(this.#own, range)
+    if (known) return yield known
+    if (!isStreamed(file)) {
+      for (; offset < end; offset += chunkBytes)
+        yield await this.#request({ offset, length: Math.min(chunkBytes, end - offset) })
+      return
+    }
+    // A broken transfer goes on from the chunk that it broke in.
+    for (let attempt = 1; offset < end; attempt++) {
+      try {
+        this.#requests++
+        for await (const chunk of file.stream({ offset, length: end - offset }, chunkBytes, { version, signal })) {
+          offset += chunk.length
+          yield chunk
+        }
+      } catch (error) {
+        await beforeRetry(error, attempt, signal)
+      }
+    }
+  }
+
+  get #ignoresRanges(): boolean {
+    return isStreamed(this.#file) && this.#file.ignoresRanges
+  }
+
+  #checked<Range extends ByteRange>(range: Range): Range {
+    const { offset, length } = range
+    if (Number.isInteger(offset) && Number.isInteger(length) && offset >= 0 && length >= 0)
+      if (offset + length <= this.size) return range
+    throw new CorruptImageError(`it is truncated, or points past its end at byte ${this.size}`)
+  }
+
+  #finder(): (range: ByteRange) => Uint8Array | undefined {
+    const shared = this.#scope.cache.read ? blockFinder(this.key) : undefined
+    return (range) => (range.length === 0 ? new Uint8Array(0) : (viewIn(this.#own, range) ?? shared?.(range)))
+  }
+
+  async #fill(span: Span<Wanted>, results: Uint8Array[]): Promise<void> {
+    if (span.waste > SIEVE_BYTES) return this.#sieve(span, results)
+    const bytes = await this.#fetch(span, 0)
+    for (const { offset, length, index } of span.ranges)
+      results[index] = bytes.subarray(offset - span.offset, offset - span.offset + length)
+  }
+
+  async #sieve({ offset: start, length: total, ranges }: Span<Wanted>, results: Uint8Array[]): Promise<void> {
+    for (const { index, length } of ranges) results[index] = new Uint8Array(length)
+    let first = 0
+    for await (const chunk of this.stream({ offset: start, length: total }, SIEVE_BYTES)) {
+      while (first < ranges.length && ranges[first].offset + ranges[first].length <= start) first++
+      for (let i = first; i < ranges.length && ranges[i].offset < start + chunk.length; i++) {
+        const { offset, length, index } = ranges[i]
+        if (offset + length <= start) continue
+        const piece = chunk.subarray(Math.max(0, offset - start), offset + length - start)
+        results[index].set(piece, Math.max(0, start - offset))
+      }
+      start += chunk.length
+    }
+  }
+
+  /** Reads and keeps a block that starts with `range`, and is `leastBytes` long where the file has that many. */
+  async #fetch({ offset, length }: ByteRange, leastBytes: number): Promise<Uint8Array> {
+    const scarcity = Math.floor((this.#requests - REQUEST_ALLOWANCE / 4) / 16)
+    const thrifty = this.#ignoresRanges ? MAX_BLOCK_BYTES : scarcity < 0 ? 0 : MIN_READ_BYTES * 2 ** scarcity
+    const ahead = Math.min(Math.max(leastBytes, thrifty), MAX_BLOCK_BYTES, this.size - offset)
+    const block = { offset, bytes: await this.#request({ offset, length: Math.max(length, ahead) }) }
+    if (ahead > length) this.#own[1] = block
+    if (this.#scope.cache.write) keepBlock(this.key, block)
+    return block.bytes
+  }
+
+  #request(range: ByteRange): Promise<Uint8Array> {
+    const { signal } = this.#scope
+    return withRetries(signal, async () => {
+      this.#requests++
+      const { bytes, version } = await this.#file.read(range, { version: this.version, signal })
+      if (version !== this.version) throw new SourceChangedError()
+      if (bytes.length !== range.length) throw new TransientError('broke off its answer')
+      return bytes
+    })
+  }
+}
+
+const readStart = (file: StoredFile, length: number, { signal }: ReaderScope) =>
+  withRetries(signal, () => file.read({ offset: 0, length }, { signal }))
+
+/** The size and version that a file has now, from one storage request. */
+export async function statFile(file: StoredFile, scope: ReaderScope): Promise<FileStat> {
+  const { size, version, lastModified } = await readStart(file, 1, scope)
+  return { size, version, lastModified }
+}
+
+/**
+ * A reader pinned to one version of `file`: the current one, learnt by reading the file's start, or `knownStat`'s,
+ * with no I/O until bytes are asked for. It stops when `scope.signal` aborts.
+ *
+ * @example
+ * const reader = await openReader(file, scope)
+ * const outlivesRequest = await openReader(file, { ...scope, signal: new AbortController().signal }, reader)
+ */
+export async function openReader(file: StoredFile, scope: ReaderScope, knownStat?: FileStat): Promise<ByteReader> {
+  if (knownStat) return new Reader(file, scope, knownStat)
+  const { bytes, ...stat } = await readStart(file, HEAD_BYTES, scope)
+  return new Reader(file, scope, stat, bytes)
+}

@@ -1,0 +1,61 @@
+import type { ByteRange } from './source.ts'
+
+/** Workers have six connections open at once, so this many requests make one round trip. */
+export const CONNECTIONS = 6
+
+/** Gaps up to this size cost less to read than a request does, even from a local disk. */
+const SMALL_GAP = 16 << 10
+/** Gaps up to this size cost less to read than a turn in the queue for a connection. */
+const LARGE_GAP = 256 << 10
+/** Gaps may add this many bytes for each byte that is wanted. */
+const WASTE_RATIO = 2.5
+
+/** One storage request, and the wanted ranges that lie in it, in order. */
+export interface Span<Range extends ByteRange> extends ByteRange {
+  readonly ranges: readonly Range[]
+  /** How many of its bytes nobody asked for. */
+  readonly waste: number
+}
+
+/** Which gaps to read through, as indexes into `gaps`. The smallest go first. */
+function gapsToClose(gaps: readonly number[], wanted: number, maxSpans: number): Set<number> {
+  const closed = new Set<number>()
+  let allowance = wanted * WASTE_RATIO
+  for (const index of [...gaps.keys()].sort((a, b) => gaps[a] - gaps[b])) {
+    const gap = gaps[index]
+    const spans = gaps.length + 1 - closed.size
+    const cheap = gap <= allowance && (gap <= SMALL_GAP || spans > CONNECTIONS)
+    const queued = gap <= LARGE_GAP && spans > 2 * CONNECTIONS
+    if (gap > 0 && !cheap && !queued && spans <= maxSpans) break
+    allowance -= gap
+    closed.add(index)
+  }
+  return closed
+}
+
+/** Groups ranges, in any order and overlapping or not, into at most `maxSpans` requests. */
+export function mergeRanges<Range extends ByteRange>(ranges: readonly Range[], maxSpans: number): Span<Range>[] {
+  const sorted = ranges.toSorted((a, b) => a.offset - b.offset)
+  const gaps: number[] = []
+  const ends: number[] = []
+  let wanted = 0
+  for (const { offset, length } of sorted) {
+    const end = ends.at(-1) ?? offset
+    if (ends.length > 0) gaps.push(Math.max(0, offset - end))
+    wanted += Math.max(0, offset + length - Math.max(end, offset))
+    ends.push(Math.max(end, offset + length))
+  }
+  const closed = gapsToClose(gaps, wanted, maxSpans)
+  const spans: Span<Range>[] = []
+  for (let last = 0, first = 0, waste = 0; last < sorted.length; last++) {
+    if (closed.has(last)) {
+      waste += gaps[last]
+      continue
+    }
+    const { offset } = sorted[first]
+    spans.push({ offset, length: ends[last] - offset, ranges: sorted.slice(first, last + 1), waste })
+    first = last + 1
+    waste = 0
+  }
+  return spans
+}
