@@ -1,0 +1,41 @@
+import { MB } from '../../worker/runtime/budget.ts'
+import { InstancePool } from '../../worker/runtime/instance-pool.ts'
+import { Kernel } from '../kernel.ts'
+import { STANDARD_CODES } from './tables.ts'
+
+type Strip = [at: number, stride: number, width: number, rows: number, channels: number, side: number]
+
+interface Functions {
+  readonly MAX_FLUSH_BYTES: WebAssembly.Global
+  setCodes(table: number, specification: number): void
+  setQuantiser(table: number, steps: number): void
+  startWriting(): void
+  padStrip(...strip: Strip): void
+  encodeStrip(...strip: [...Strip, x: number]): number
+  flush(output: number): number
+  finishWriting(output: number): number
+}
+
+export type JpegKernel = Kernel<Functions>
+
+/** The kernel's own tables, with the rounding of its heap to whole pages. */
+export const KERNEL_BYTES = 200_000
+
+/** Copies `bytes` into newly allocated memory, and returns their address. */
+export function place(kernel: JpegKernel, bytes: ArrayLike<number>): number {
+  const at = kernel.allocate(bytes.length)
+  kernel.bytes(at, bytes.length).set(bytes)
+  return at
+}
+
+/** One kernel encodes and decodes, so that coefficients can go from one to the other without being copied. */
+export const jpegKernels = new InstancePool<JpegKernel>({
+  name: 'jpeg',
+  async create() {
+    const kernel = new Kernel<Functions>((await import('../../build/kernels/jpeg.wasm')).default)
+    for (const [table, codes] of STANDARD_CODES.entries()) kernel.exports.setCodes(table, place(kernel, codes))
+    return kernel
+  },
+  heapBytes: (kernel) => kernel.heapBytes,
+  maxIdleBytes: 8 * MB,
+})
