@@ -1,0 +1,118 @@
+// Image file directories (TIFF 6.0 section 2, and BigTIFF): the structure of both TIFF files and EXIF blocks.
+import { CorruptImageError } from '../../errors.ts'
+import { viewOf } from '../shared/bytes.ts'
+
+export interface TiffHeader {
+  readonly littleEndian: boolean
+  readonly big: boolean
+  readonly firstDirectory: number
+}
+
+export interface Entry {
+  readonly type: number
+  readonly count: number
+  /** Where the value is in the file, even when that is inside the entry. */
+  readonly offset: number
+  readonly length: number
+  /** The value, when it is inside the entry. */
+  readonly inline?: Uint8Array
+}
+
+export interface Directory {
+  readonly offset: number
+  readonly entries: ReadonlyMap<number, Entry>
+  readonly next: number
+}
+
+/** The bytes of a range if they are at hand. */
+export type Peek = (offset: number, length: number) => Uint8Array | undefined
+
+export const MAX_ENTRIES = 4096
+
+/** Bytes to a value, by field type. */
+export const TYPE_BYTES = [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8]
+
+/** One number of a field. A rational is divided out. */
+export function numberAt(view: DataView, at: number, type: number, littleEndian: boolean): number {
+  switch (type) {
+    case 3:
+      return view.getUint16(at, littleEndian)
+    case 4:
+    case 13:
+      return view.getUint32(at, littleEndian)
+    case 5:
+      return view.getUint32(at, littleEndian) / view.getUint32(at + 4, littleEndian)
+    case 6:
+      return view.getInt8(at)
+    case 8:
+      return view.getInt16(at, littleEndian)
+    case 9:
+      return view.getInt32(at, littleEndian)
+    case 10:
+      return view.getInt32(at, littleEndian) / view.getInt32(at + 4, littleEndian)
+    case 11:
+      return view.getFloat32(at, littleEndian)
+    case 12:
+      return view.getFloat64(at, littleEndian)
+    case 16:
+    case 18:
+      return Number(view.getBigUint64(at, littleEndian))
+    case 17:
+      return Number(view.getBigInt64(at, littleEndian))
+    default:
+      return view.getUint8(at)
+  }
+}
+
+export function numbersOf(bytes: Uint8Array, type: number, littleEndian: boolean): number[] {
+  const view = viewOf(bytes)
+  const size = TYPE_BYTES[type]
+  return Array.from({ length: bytes.length / size }, (_, i) => numberAt(view, i * size, type, littleEndian))
+}
+
+export function parseHeader(bytes: Uint8Array): TiffHeader | undefined {
+  if (bytes.length < 8 || bytes[0] !== bytes[1] || (bytes[0] !== 0x49 && bytes[0] !== 0x4d)) return undefined
+  const view = viewOf(bytes)
+  const littleEndian = bytes[0] === 0x49
+  const version = view.getUint16(2, littleEndian)
+  if (version === 42) return { littleEndian, big: false, firstDirectory: view.getUint32(4, littleEndian) }
+  if (version !== 43 || bytes.length < 16) return undefined
+  return { littleEndian, big: true, firstDirectory: numberAt(view, 8, 16, littleEndian) }
+}
+
+/** The directory at `offset`, or undefined if some of its bytes are not at hand. */
+export function parseDirectory(peek: Peek, offset: number, { littleEndian, big }: TiffHeader): Directory | undefined {
+  const [countType, wordType] = big ? [16, 16] : [3, 4]
+  const [countBytes, word] = [TYPE_BYTES[countType], TYPE_BYTES[wordType]]
+  const entryBytes = 4 + 2 * word
+  const head = peek(offset, countBytes)
+  if (!head) return undefined
+  const entryCount = numberAt(viewOf(head), 0, countType, littleEndian)
+  if (entryCount > MAX_ENTRIES) throw new CorruptImageError(`a TIFF directory claims ${entryCount} fields`)
+  const end = entryCount * entryBytes
+  const bytes = peek(offset + countBytes, end + word) ?? peek(offset + countBytes, end)
+  if (!bytes) return undefined
+
+  const view = viewOf(bytes)
+  const entries = new Map<number, Entry>()
+  for (let at = 0; at < end; at += entryBytes) {
+    const tag = view.getUint16(at, littleEndian)
+    const type = view.getUint16(at + 2, littleEndian)
+    const count = numberAt(view, at + 4, wordType, littleEndian)
+    const length = count * TYPE_BYTES[type]
+    if (!(length > 0) || entries.has(tag)) continue
+    const value = at + 4 + word
+    const place =
+      length <= word
+        ? { offset: offset + countBytes + value, inline: Uint8Array.from(bytes.subarray(value, value + length)) }
+        : { offset: numberAt(view, value, wordType, littleEndian) }
+    entries.set(tag, { type, count, length, ...place })
+  }
+  return { offset, entries, next: bytes.length > end ? numberAt(view, end, wordType, littleEndian) : 0 }
+}
+
+/** The first number of a field that lies inside its entry. */
+export function inlineNumber(directory: Directory, tag: number, { littleEndian }: TiffHeader): number | undefined {
+  const entry = directory.entries.get(tag)
+  return entry?.inline && numberAt(viewOf(entry.inline), 0, entry.type, littleEndian)
+}
