@@ -1,0 +1,6 @@
+export { heapStart } from '../shared/heap'
+export { horizontal, vertical } from './convolve'
+export { gather, warp } from './move'
+export { sharpenRow } from './sharpen'
+export { flatten, mapLevels, toGray } from './tone'
+export { accumulate, average, narrow, narrowThrough, widen, widenThrough } from './working'
