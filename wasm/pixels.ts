@@ -11,9 +11,25 @@ interface PixelFunctions {
   accumulate(from: number, sums: number, samples: number): void
   average(sums: number, to: number, samples: number, rows: number): void
   vertical(rows: number, weights: number, taps: number, to: number, samples: number): void
-  horizontal(from: number, to: number, pixels: number, channels: number, firsts: number, weights: number, taps: number): void
+  horizontal(
+    from: number,
+    to: number,
+    pixels: number,
+    channels: number,
+    firsts: number,
+    weights: number,
+    taps: number,
+  ): void
   gather(from: number, to: number, width: number, rows: number, channels: number, across: number, down: number): void
-  warp(from: number, width: number, height: number, channels: number, to: number, pixels: number, ...line: number[]): void
+  warp(
+    from: number,
+    width: number,
+    height: number,
+    channels: number,
+    to: number,
+    pixels: number,
+    ...line: number[]
+  ): void
   sharpenRow(rows: number, scratch: number, to: number, samples: number, channels: number, gain: number): void
   toGray(from: number, to: number, pixels: number, channels: number): void
   flatten(from: number, to: number, pixels: number, channels: number, colours: number, background: number): void

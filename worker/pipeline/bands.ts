@@ -99,7 +99,12 @@ export function mapPixels(input: Raster, { channels, table = new Uint8Array(), r
 }
 
 /** A step that draws on a copy of each band between rows `from` and `to`: a decoder's own bands may be cached. */
-export function drawOn(input: Raster, from: number, to: number, draw: (band: Band, top: number) => void | Promise<void>): Raster {
+export function drawOn(
+  input: Raster,
+  from: number,
+  to: number,
+  draw: (band: Band, top: number) => void | Promise<void>,
+): Raster {
   async function* bands() {
     const copy = new Uint8Array(bandBytes(input))
     for await (const band of shortBands(input, bandRows(input))) {

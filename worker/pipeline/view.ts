@@ -27,7 +27,10 @@ export const levelScale = (description: Description, level: Level, side: 'width'
 /** The smallest level with enough detail. All tiles of one scale factor get the same one. */
 function chooseLevel({ levels }: Description, { region, size, scaleFactor, redactions }: Plan): number {
   const reduction = scaleFactor ?? Math.min(region.width / size.width, region.height / size.height)
-  const enough = Math.max(0, levels.findLastIndex(({ scale }) => scale <= reduction * TOLERANCE))
+  const enough = Math.max(
+    0,
+    levels.findLastIndex(({ scale }) => scale <= reduction * TOLERANCE),
+  )
   const cheap = redactions.length > 0 ? levels.findIndex((level) => area(level) <= REDACTED_LEVEL_PIXELS) : -1
   return cheap < 0 ? enough : Math.min(enough, cheap)
 }

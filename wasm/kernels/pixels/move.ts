@@ -2,7 +2,15 @@
 const BLOCK: isize = 64
 
 /** Fills `rows` rows with pixels that lie `across` bytes apart within a row, and `down` bytes apart between rows. */
-export function gather(from: isize, to: isize, width: isize, rows: isize, channels: isize, across: isize, down: isize): void {
+export function gather(
+  from: isize,
+  to: isize,
+  width: isize,
+  rows: isize,
+  channels: isize,
+  across: isize,
+  down: isize,
+): void {
   for (let left: isize = 0; left < width; left += BLOCK)
     for (let y: isize = 0; y < rows; y++) {
       let source = from + y * down + left * across
@@ -20,7 +28,6 @@ export function gather(from: isize, to: isize, width: isize, rows: isize, channe
 }
 
 /** A pixel times `weight` and its alpha, which goes in the last lane. Outside the picture there is nothing. */
-@inline
 function weighted(from: usize, width: i32, height: i32, channels: i32, x: i32, y: i32, weight: f32): v128 {
   if (<u32>x >= <u32>width || <u32>y >= <u32>height) return f32x4.splat(0)
   const at = from + (y * width + x) * channels
@@ -49,10 +56,10 @@ export function warp(
     if (left >= -1 && left < width && top >= -1 && top < height) {
       const u = <f32>(x - floor(x))
       const v = <f32>(y - floor(y))
-      let sum = weighted(from, width, height, channels, left, top, (1 - u) * (1 - v))
-      sum = f32x4.add(sum, weighted(from, width, height, channels, left + 1, top, u * (1 - v)))
-      sum = f32x4.add(sum, weighted(from, width, height, channels, left, top + 1, (1 - u) * v))
-      sum = f32x4.add(sum, weighted(from, width, height, channels, left + 1, top + 1, u * v))
+      let sum = inline.always(weighted(from, width, height, channels, left, top, (1 - u) * (1 - v)))
+      sum = f32x4.add(sum, inline.always(weighted(from, width, height, channels, left + 1, top, u * (1 - v))))
+      sum = f32x4.add(sum, inline.always(weighted(from, width, height, channels, left, top + 1, (1 - u) * v)))
+      sum = f32x4.add(sum, inline.always(weighted(from, width, height, channels, left + 1, top + 1, u * v)))
       const alpha = f32x4.extract_lane(sum, 3)
       if (alpha > 0.5) {
         const straight = f32x4.replace_lane(f32x4.div(sum, f32x4.splat(alpha)), 3, alpha)

@@ -24,7 +24,10 @@ export function sharpenRow(rows: usize, scratch: usize, to: usize, samples: usiz
     const at = scratch + 2 * i
     const far = i16x8.q15mulr_sat_s(i16x8.add(v128.load(at), v128.load(at + 4 * step)), i16x8.splat(FAR << 7))
     const near = i16x8.q15mulr_sat_s(i16x8.add(v128.load(at + step), v128.load(at + 3 * step)), i16x8.splat(NEAR << 7))
-    const blurred = i16x8.add(i16x8.add(far, near), i16x8.q15mulr_sat_s(v128.load(at + 2 * step), i16x8.splat(CENTRE << 7)))
+    const blurred = i16x8.add(
+      i16x8.add(far, near),
+      i16x8.q15mulr_sat_s(v128.load(at + 2 * step), i16x8.splat(CENTRE << 7)),
+    )
     const original = v128.load8x8_u(middle + i + step)
     const detail = i16x8.sub(i16x8.shl(original, 6), blurred)
     const wanted = v128.and(colours, i16x8.ge_s(i16x8.abs(detail), i16x8.splat(THRESHOLD << 6)))

@@ -52,7 +52,9 @@ export function accumulate(from: usize, sums: usize, samples: usize): void {
 export function average(sums: usize, to: usize, samples: usize, rows: f32): void {
   const share = f32x4.splat(1 / rows)
   for (let i: usize = 0; i < samples; i += 4) {
-    const mean = i32x4.trunc_sat_f32x4_s(f32x4.nearest(f32x4.mul(f32x4.convert_i32x4_s(v128.load(sums + 4 * i)), share)))
+    const mean = i32x4.trunc_sat_f32x4_s(
+      f32x4.nearest(f32x4.mul(f32x4.convert_i32x4_s(v128.load(sums + 4 * i)), share)),
+    )
     v128.store64_lane(to + 2 * i, i16x8.narrow_i32x4_s(mean, mean), 0)
     v128.store(sums + 4 * i, i32x4.splat(0))
   }

@@ -39,7 +39,10 @@ export const overlays = {
       help: 'Draw the overlay that these settings describe.',
     }),
     'overlays.BasicStrategy.type': choice(['image', 'string'], { default: 'image', help: 'A picture or a text.' }),
-    'overlays.BasicStrategy.output_width_threshold': integer({ default: 400, help: 'Narrower outputs get no overlay.' }),
+    'overlays.BasicStrategy.output_width_threshold': integer({
+      default: 400,
+      help: 'Narrower outputs get no overlay.',
+    }),
     'overlays.BasicStrategy.output_height_threshold': integer({ default: 300, help: 'Lower outputs get no overlay.' }),
     'overlays.BasicStrategy.position': text({
       default: 'bottom right',

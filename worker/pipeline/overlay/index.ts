@@ -56,7 +56,10 @@ export function checkOverlay(value: unknown): Required<Overlay> {
   const given: Record<string, unknown> = typeof value === 'object' ? { ...value } : {}
   const kind = given.image ? 'image' : 'string'
   if (typeof given[kind] !== 'string') throw new OverlayError('it needs an image or a string')
-  const entries = Object.entries(KEYS[kind]).map(([key, name]) => [key, checkKey(key, given[key], overlays.fields[name])])
+  const entries = Object.entries(KEYS[kind]).map(([key, name]) => [
+    key,
+    checkKey(key, given[key], overlays.fields[name]),
+  ])
   const overlay: Required<Overlay> = Object.fromEntries(entries)
   if ('string' in overlay && overlay.string.length > MAX_TEXT_LENGTH)
     throw new OverlayError(`its string is longer than ${MAX_TEXT_LENGTH} characters`)

@@ -15,7 +15,10 @@ export function rotate(input: Raster, how: Turn, degrees: number): Raster {
   const heldBytes = sampleCount(input)
   if (heldBytes > MAX_HELD_BYTES) {
     const limit = `${MAX_HELD_BYTES / channels / 1e6} megapixels`
-    throw new HttpError(501, `This image rotates by any angle up to ${limit}; ask for a smaller size or a multiple of 90`)
+    throw new HttpError(
+      501,
+      `This image rotates by any angle up to ${limit}; ask for a smaller size or a multiple of 90`,
+    )
   }
   const output = { ...rotatedSize(turnedSize(input, how), degrees), channels: channels < 3 ? 2 : 4 }
   const stride = output.width * output.channels

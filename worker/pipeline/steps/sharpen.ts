@@ -31,7 +31,14 @@ export function sharpen(input: Raster, amount: number): Raster {
         kernel.bytes(ringRow(read++), samples).set(data.subarray(line * samples, (line + 1) * samples))
         if (read < TAPS) continue
         for (let tap = 0; tap < TAPS; tap++) tapRows[tap] = ringRow(read + tap)
-        kernel.exports.sharpenRow(list, scratch, to + waiting++ * stride, stride, channels, Math.round(amount * FULL_GAIN))
+        kernel.exports.sharpenRow(
+          list,
+          scratch,
+          to + waiting++ * stride,
+          stride,
+          channels,
+          Math.round(amount * FULL_GAIN),
+        )
         if (waiting < bandRows(output) && read < input.height) continue
         yield { rows: waiting, data: kernel.bytes(to, waiting * stride) }
         waiting = 0
