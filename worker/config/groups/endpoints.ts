@@ -1,14 +1,29 @@
-import { boolean, choice, decimal, type Group, integer } from '../fields.ts'
+import { parseFeatures } from '../../iiif/features.ts'
+import { boolean, choice, decimal, type Group, integer, text } from '../fields.ts'
 
-const version = (name: string, path: number) =>
-  boolean({ default: true, help: `Serve Image API ${name} at /iiif/${path}.` })
+const version = (name: string) => boolean({ default: true, help: `Serve Image API ${name}.` })
+
+function checkPrefixes(list: string): void {
+  if (!list.split(',').every((path) => /^(\/[\w\-.~]+)*\/?$/.test(path.trim()) && path.trim()))
+    throw new Error('must be paths such as /iiif, separated by commas')
+}
+
+const prefix = (name: string, path: string) =>
+  text({
+    default: path,
+    check: checkPrefixes,
+    help: `Where Image API ${name} is served: one path, or several with commas.`,
+  })
 
 export const endpoints = {
   title: 'IIIF endpoints',
   fields: {
-    'endpoint.iiif.1.enabled': version('1.1', 1),
-    'endpoint.iiif.2.enabled': version('2.1.1', 2),
-    'endpoint.iiif.3.enabled': version('3.0', 3),
+    'endpoint.iiif.1.enabled': version('1.1'),
+    'endpoint.iiif.1.prefix': prefix('1.1', '/iiif/1'),
+    'endpoint.iiif.2.enabled': version('2.1.1'),
+    'endpoint.iiif.2.prefix': prefix('2.1.1', '/iiif/2'),
+    'endpoint.iiif.3.enabled': version('3.0'),
+    'endpoint.iiif.3.prefix': prefix('3.0', '/iiif/3'),
     'endpoint.iiif.min_size': integer({
       default: 64,
       min: 1,
@@ -31,6 +46,11 @@ export const endpoints = {
     'endpoint.iiif.content_disposition': choice(['none', 'inline', 'attachment'], {
       default: 'none',
       help: 'The Content-Disposition of images requested without `response-content-disposition`.',
+    }),
+    'endpoint.iiif.disabled_features': text({
+      default: '',
+      check: parseFeatures,
+      help: 'Features, qualities and formats to turn off, by their IIIF names, with commas: `mirroring, bitonal, pdf`. Using one gives 501.',
     }),
     max_pixels: integer({ default: 10_000_000, help: 'The largest output, in pixels. 0 lifts the limit.' }),
     max_scale: decimal({ default: 1, help: 'The largest enlargement: 2 allows twice full size. 0 lifts the limit.' }),
