@@ -84,3 +84,7 @@ export function encodeIdentifier(identifier: string, slashSubstitute: string): s
   const text = slashSubstitute ? identifier.replaceAll('/', () => slashSubstitute) : identifier
   return encodeURIComponent(text).replace(/%(3A|2C|3B)/g, decodeURIComponent)
 }
+
+/** Identifiers separated by commas, each percent-encoded as in a URL. */
+export const parseIdentifierList = (list: string): string[] =>
+  list.split(',').flatMap((entry) => (entry.trim() ? [decodeSegment('identifier', entry.trim())] : []))

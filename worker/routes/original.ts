@@ -30,6 +30,10 @@ export async function serveOriginal(request: Request, { reader, scope }: Master,
     for await (const chunk of reader.stream({ offset: 0, length: reader.size }, CHUNK_BYTES)) await writer.write(chunk)
     await writer.close()
   }
-  scope.waitUntil(copy().catch((error) => writer.abort(error)).finally(reservation.release))
+  scope.waitUntil(
+    copy()
+      .catch((error) => writer.abort(error))
+      .finally(reservation.release),
+  )
   return new Response(readable, { headers })
 }

@@ -1,4 +1,5 @@
 import { parseFeatures } from '../../iiif/features.ts'
+import { parseIdentifierList } from '../../iiif/path.ts'
 import { boolean, choice, decimal, type Group, integer, text } from '../fields.ts'
 
 const version = (name: string) => boolean({ default: true, help: `Serve Image API ${name}.` })
@@ -51,6 +52,11 @@ export const endpoints = {
       default: '',
       check: parseFeatures,
       help: 'Features, qualities and formats to turn off, by their IIIF names, with commas: `mirroring, bitonal, pdf`. Using one gives 501.',
+    }),
+    'endpoint.front_page.identifiers': text({
+      default: '',
+      check: parseIdentifierList,
+      help: 'Identifiers that the front page offers to pick, with commas. Percent-encode any comma or percent sign in one.',
     }),
     max_pixels: integer({ default: 10_000_000, help: 'The largest output, in pixels. 0 lifts the limit.' }),
     max_scale: decimal({ default: 1, help: 'The largest enlargement: 2 allows twice full size. 0 lifts the limit.' }),
