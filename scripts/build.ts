@@ -1,8 +1,10 @@
-// Writes everything the Worker imports from build/. Each part is skipped while its inputs are unchanged.
+// Writes everything the Worker imports from build/, and the samples. Each part is skipped while its inputs are unchanged.
 import { buildCodecs } from './build/codecs.ts'
 import { buildKernels } from './build/kernels.ts'
+import { buildSamples } from './build/samples.ts'
 import { buildWeb } from './build/web.ts'
 
 await buildKernels()
 await buildCodecs()
 await buildWeb()
+await buildSamples()

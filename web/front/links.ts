@@ -27,7 +27,10 @@ export function showImageLinks(image: OpenImage): void {
   const { id, width, height } = image
   byId('facts').textContent = `${width} × ${height} pixels, ${((width * height) / 1e6).toFixed(1)} MP`
   show('info', `${id}/info.json`)
-  show('thumbnail', `${id}/full/!${Math.min(THUMBNAIL_SIDE, width)},${Math.min(THUMBNAIL_SIDE, height)}/0/${file(image)}`)
+  show(
+    'thumbnail',
+    `${id}/full/!${Math.min(THUMBNAIL_SIDE, width)},${Math.min(THUMBNAIL_SIDE, height)}/0/${file(image)}`,
+  )
   byId('links').hidden = false
 }
 

@@ -40,7 +40,8 @@ export function frontPage(c: AppContext, version?: ApiVersion): Response | Promi
   const url = new URL(c.req.url)
   // Paths without a host keep the page working under any name the server is reached by.
   const root = new URL(publicRoot(c, url))
-  const base = root.host === url.host || settings['http.trust_forwarded'] ? root.pathname.replace(/\/$/, '') : mountPath(c)
+  const base =
+    root.host === url.host || settings['http.trust_forwarded'] ? root.pathname.replace(/\/$/, '') : mountPath(c)
   const mounts = mountsOf(settings)
     .filter((mount, index, all) => mount.enabled && all[index - 1]?.version !== mount.version)
     .reverse()
