@@ -26,7 +26,7 @@ export async function serveImage(call: IiifCall<'image'>): Promise<Response> {
     checkLimits(planned, original ? Infinity : rules.maxPixels)
     const response = original
       ? await serveOriginal(c.req.raw, master, plan)
-      : await deliverImage({ request: c.req.raw, identifier, master, plan })
+      : await deliverImage({ request: c.req.raw, master, plan })
     addHeaders(response.headers, call, planned, identifier)
     return response
   })

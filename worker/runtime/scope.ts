@@ -22,14 +22,21 @@ export interface CacheUse {
   readonly write: boolean
 }
 
+/** What plugins add. Their sources and formats are tried in order, before the built-in ones. */
+export interface Extensions {
+  readonly sources: readonly Source[]
+  readonly formats: readonly Format[]
+  /** Called after the built-in caches were purged: of one identifier, or of everything. */
+  afterPurge?(identifier?: string): Promise<void>
+}
+
 /** Everything that belongs to one request or background job. Nothing in it may outlive that work. */
 export interface Scope {
   readonly env: Env
   readonly settings: Settings
   readonly log: Logger
   readonly cache: CacheUse
-  /** Sources and formats that plugins registered, tried in order before the built-in ones. */
-  readonly extensions: { readonly sources: readonly Source[]; readonly formats: readonly Format[] }
+  readonly extensions: Extensions
   /** Aborts when nobody wants the result any more. */
   readonly signal: AbortSignal
   waitUntil(work: Promise<unknown>): void
