@@ -1,8 +1,10 @@
+import { text } from '../delegate/answers.ts'
 import { HttpError } from '../errors.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { misconfigured, notFound } from './failures.ts'
 import { encodeKey, safeKey } from './keys.ts'
+import { type BuiltInSource, basicKey, isScripted, lookUp } from './lookup.ts'
 import { discard, partOf, rangeHeader } from './range-response.ts'
 import type { ByteRange, StoredFile } from './source.ts'
 import { streamedFile } from './streamed-file.ts'
@@ -72,4 +74,14 @@ export function folderFile(path: string, { env, settings }: Scope): StoredFile {
       return partOf(response, range, version)
     },
   })
+}
+
+export const filesystemSource: BuiltInSource = {
+  name: 'FilesystemSource',
+  async locate(identifier, scope, delegate) {
+    const path = isScripted('FilesystemSource', scope.settings)
+      ? await lookUp(delegate, 'getFilesystemSourcePathname', text)
+      : basicKey('FilesystemSource', identifier, scope.settings)
+    return folderFile(path, scope)
+  },
 }

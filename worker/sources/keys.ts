@@ -1,3 +1,4 @@
+import { CACHE_PREFIX } from '../config/cache-prefix.ts'
 import { notFound } from './failures.ts'
 
 /** R2 and S3 allow no longer key. */
@@ -19,3 +20,17 @@ export function safeKey(key: string): string {
 
 /** A key as the path of a URL. */
 export const encodeKey = (key: string): string => key.split('/').map(encodeURIComponent).join('/')
+
+/** A safe key in a bucket that may also be the cache bucket. */
+export function masterKey(key: string): string {
+  if (key.replace(/^\/+/, '').startsWith(CACHE_PREFIX)) throw notFound()
+  return safeKey(key)
+}
+
+/**
+ * Folders and web servers take `a//b`, and some `a\b`, for `a/b`. Such a spelling would slip past a delegate's rule
+ * about `a/b`, so it names no image.
+ */
+export function refuseRespelling(prefix: string, identifier: string): void {
+  if (/\/\/|\\/.test((prefix.at(-1) ?? '/') + identifier)) throw notFound()
+}

@@ -1,21 +1,46 @@
+import { expect, text } from '../delegate/answers.ts'
+import { Consultation } from '../delegate/consultation.ts'
 import type { Scope } from '../runtime/scope.ts'
-import { misconfigured } from './failures.ts'
-import { folderFile } from './filesystem.ts'
-import { safeKey } from './keys.ts'
-import { bucketFile } from './r2.ts'
+import { azureSource } from './azure.ts'
+import { filesystemSource } from './filesystem.ts'
+import { httpSource } from './http.ts'
+import { jdbcSource } from './jdbc.ts'
+import { type BuiltInSource, lookUp } from './lookup.ts'
+import { r2Source } from './r2.ts'
+import { s3Source } from './s3.ts'
 import type { StoredFile } from './source.ts'
 
-/** Where an identifier's master is stored. Nothing is read, so a missing file shows only at the first read. */
-export async function locate(identifier: string, scope: Scope): Promise<StoredFile> {
+const SOURCES = [filesystemSource, r2Source, httpSource, s3Source, azureSource, jdbcSource]
+
+function sourceNamed(answer: unknown): BuiltInSource {
+  const name = text(answer)
+  const source = SOURCES.find((candidate) => candidate.name === name)
+  expect(source, `the answer must be one of ${SOURCES.map((candidate) => candidate.name).join(', ')}`)
+  return source
+}
+
+function withoutClient(identifier: string, scope: Scope): Consultation {
+  const delegate = new Consultation(scope)
+  delegate.learn(() => ({ identifier }))
+  return delegate
+}
+
+/**
+ * Where an identifier's master is stored. Nothing is read, so a missing file shows only at the first read.
+ * `delegate` is the request's consultation; without it, lookup methods see the identifier and no client.
+ */
+export async function locate(
+  identifier: string,
+  scope: Scope,
+  delegate = withoutClient(identifier, scope),
+): Promise<StoredFile> {
   for (const source of scope.extensions.sources) {
     const file = await source.locate(identifier, scope)
     if (file) return file
   }
   const { env, settings } = scope
-  const name = settings['source.static'] || (env.FILES ? 'FilesystemSource' : 'R2Source')
-  const prefix = settings[`${name}.BasicLookupStrategy.path_prefix`]
-  const key = safeKey(prefix + safeKey(identifier) + settings[`${name}.BasicLookupStrategy.path_suffix`])
-  if (name === 'FilesystemSource') return folderFile(key, scope)
-  if (!env.MASTERS) throw misconfigured('R2Source needs a bucket bound as MASTERS')
-  return bucketFile(env.MASTERS, 'MASTERS', key)
+  const source = settings['source.delegate']
+    ? await lookUp(delegate, 'getSource', sourceNamed)
+    : sourceNamed(settings['source.static'] || (env.FILES ? filesystemSource : r2Source).name)
+  return source.locate(identifier, scope, delegate)
 }

@@ -1,5 +1,10 @@
+import { optionalText, record, text } from '../delegate/answers.ts'
+import type { R2ObjectInfo } from '../delegate/contract.ts'
 import { SourceChangedError } from '../errors.ts'
-import { notFound } from './failures.ts'
+import type { Scope } from '../runtime/scope.ts'
+import { misconfigured, notFound } from './failures.ts'
+import { masterKey } from './keys.ts'
+import { type BuiltInSource, basicKey, isScripted, lookUp } from './lookup.ts'
 import type { StoredFile } from './source.ts'
 import { type Part, streamedFile } from './streamed-file.ts'
 
@@ -32,4 +37,26 @@ export function bucketFile(bucket: R2Bucket, binding: string, key: string): Stor
       return { ...statOf(object), body: object.body }
     },
   })
+}
+
+/** A master in one of the Worker's buckets. */
+export function r2File({ bucket = 'MASTERS', key }: R2ObjectInfo, { env }: Scope): StoredFile {
+  const binding: object = Object(env[bucket])
+  if (!('createMultipartUpload' in binding)) throw misconfigured("R2Source's bucket is not bound")
+  return bucketFile(binding as R2Bucket, bucket, masterKey(key))
+}
+
+function scriptedObject(answer: unknown): R2ObjectInfo {
+  const { bucket, key } = record(answer)
+  return { bucket: optionalText(bucket, 'bucket'), key: text(key, 'key') }
+}
+
+export const r2Source: BuiltInSource = {
+  name: 'R2Source',
+  async locate(identifier, scope, delegate) {
+    const object = isScripted('R2Source', scope.settings)
+      ? await lookUp(delegate, 'getR2SourceObjectInfo', scriptedObject)
+      : { key: basicKey('R2Source', identifier, scope.settings) }
+    return r2File(object, scope)
+  },
 }

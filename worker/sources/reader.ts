@@ -37,11 +37,17 @@ class Reader implements ByteReader {
   #walkEnd = 0
   #requests = 0
 
-  constructor(file: StoredFile, scope: ReaderScope, stat: FileStat, head: Uint8Array = new Uint8Array(0)) {
+  constructor(
+    file: StoredFile,
+    scope: ReaderScope,
+    stat: FileStat,
+    generation: number,
+    head: Uint8Array = new Uint8Array(0),
+  ) {
     this.size = stat.size
     this.version = stat.version
     this.lastModified = stat.lastModified
-    this.key = digest(file.location, stat.version)
+    this.key = digest(file.location, stat.version, generation)
     this.#file = file
     this.#scope = scope
     this.#own.push({ offset: 0, bytes: head })
@@ -183,14 +189,20 @@ export async function statFile(file: StoredFile, scope: ReaderScope): Promise<Fi
 
 /**
  * A reader pinned to one version of `file`: the current one, learnt by reading the file's start, or `knownStat`'s,
- * with no I/O until bytes are asked for. It stops when `scope.signal` aborts.
+ * with no I/O until bytes are asked for. It stops when `scope.signal` aborts. A purge raises `generation`,
+ * which gives the reader another key and so leaves behind all that memory holds under the old one.
  *
  * @example
  * const reader = await openReader(file, scope)
  * const outlivesRequest = await openReader(file, { ...scope, signal: new AbortController().signal }, reader)
  */
-export async function openReader(file: StoredFile, scope: ReaderScope, knownStat?: FileStat): Promise<ByteReader> {
-  if (knownStat) return new Reader(file, scope, knownStat)
+export async function openReader(
+  file: StoredFile,
+  scope: ReaderScope,
+  knownStat?: FileStat,
+  generation = 0,
+): Promise<ByteReader> {
+  if (knownStat) return new Reader(file, scope, knownStat, generation)
   const { bytes, ...stat } = await readStart(file, HEAD_BYTES, scope)
-  return new Reader(file, scope, stat, bytes)
+  return new Reader(file, scope, stat, generation, bytes)
 }

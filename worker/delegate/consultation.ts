@@ -1,0 +1,90 @@
+import { inspect } from 'node:util'
+import { HttpError } from '../errors.ts'
+import type { Scope } from '../runtime/scope.ts'
+import { BadAnswer, type Check } from './answers.ts'
+import { createContext, type Facts, type Visit } from './context.ts'
+import type { Delegate, DelegateContext } from './contract.ts'
+
+declare module '../runtime/scope.ts' {
+  interface Extensions {
+    readonly delegate?: Delegate
+  }
+}
+
+export type Method = keyof Delegate
+
+const TIMED_OUT = Symbol('timed out')
+const LOGGED_FRAMES = 3
+
+const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function'
+
+/** One request's dealings with the delegate. Nothing is built for a method that the delegate does not have. */
+export class Consultation {
+  /** The delegate looked at who is asking, so the response is for this client alone. */
+  personal = false
+  readonly #delegate: Delegate
+  readonly #scope: Scope
+  readonly #visit?: Visit
+  readonly #unlearnt: (() => Partial<Facts>)[] = []
+  #context?: DelegateContext
+
+  constructor(scope: Scope, visit?: Visit) {
+    this.#delegate = scope.extensions.delegate ?? {}
+    this.#scope = scope
+    this.#visit = visit
+  }
+
+  has(method: Method): boolean {
+    return this.#delegate[method] !== undefined
+  }
+
+  /** Adds to the context. `facts` runs only if a method is called after this. */
+  learn(facts: () => Partial<Facts>): void {
+    this.#unlearnt.push(facts)
+  }
+
+  /** Calls a method with `leading` and the context, and checks its answer. Every way of failing is a 500. */
+  async ask<Value>(method: Method, check: Check<Value>, ...leading: unknown[]): Promise<Value> {
+    const failure = (how: string) => new HttpError(500, `The delegate's ${method} ${how}`)
+    const implementation = this.#delegate[method]
+    if (typeof implementation !== 'function') throw failure('is needed, and is not a function')
+    const context = this.#currentContext()
+    let answer: unknown
+    try {
+      answer = Reflect.apply(implementation, this.#delegate, [...leading, context])
+      if (isThenable(answer)) answer = await this.#inTime(answer)
+      if (answer !== TIMED_OUT) return check(answer)
+    } catch (error) {
+      if (error instanceof BadAnswer) throw failure(`gave an answer that is not valid: ${error.message}`)
+      this.#report(method, error)
+      throw failure('failed')
+    }
+    throw failure('did not answer in time')
+  }
+
+  #currentContext(): DelegateContext {
+    this.#context ??= createContext(this.#scope, this.#visit, () => {
+      this.personal = true
+    })
+    for (const facts of this.#unlearnt.splice(0)) Object.assign(this.#context, facts())
+    return this.#context
+  }
+
+  async #inTime(answer: PromiseLike<unknown>): Promise<unknown> {
+    let timer: ReturnType<typeof setTimeout> | undefined
+    const late = new Promise((resolve) => {
+      timer = setTimeout(resolve, 1000 * this.#scope.settings['delegate_script.timeout'], TIMED_OUT)
+    })
+    return Promise.race([answer, late]).finally(() => clearTimeout(timer))
+  }
+
+  /** An error's message may quote a storage key or a password, so it is logged only when debugging. */
+  #report(method: Method, error: unknown): void {
+    const { log } = this.#scope
+    const { name, message, stack } = error instanceof Error ? error : { name: typeof error, message: error, stack: '' }
+    const frames = stack?.replace(String(message), '').match(/(?<=^ +)at .*$/gm) ?? []
+    log.error(`The delegate's ${method} threw ${name} ${frames.slice(0, LOGGED_FRAMES).join(', ')}`)
+    log.debug(`Its message: ${inspect(message, { depth: 0 })}`)
+  }
+}

@@ -1,0 +1,75 @@
+import type { Scope } from '../runtime/scope.ts'
+import type { DelegateContext } from './contract.ts'
+
+/** The request that a delegate is consulted about. */
+export interface Visit {
+  readonly request: Request
+  /** The public URL of the server's root. */
+  readonly baseUri: string
+  readonly requestUri: string
+  /** The request is to the probe service. */
+  readonly probe?: boolean
+}
+
+/** The part of the context that the server fills in as it learns. */
+export type Facts = Omit<DelegateContext, Exclude<keyof Visit, 'request' | 'probe'> | Personal | 'localUri' | 'env'>
+type Personal = 'clientIp' | 'cookies' | 'requestHeaders' | 'accessToken'
+
+function cookiesOf(headers: Headers): Record<string, string> {
+  const cookies: Record<string, string> = Object.create(null)
+  for (const pair of headers.get('Cookie')?.split(';') ?? []) {
+    const [name, value] = pair.split(/=(.*)/s, 2)
+    // The first of a name is the one with the longest path (RFC 6265 section 5.4).
+    if (value !== undefined) cookies[name.trim()] ??= value.trim().replace(/^"(.*)"$/s, '$1')
+  }
+  return cookies
+}
+
+function headerMap(headers: Headers): Record<string, string> {
+  const lower = (name: string | symbol) => (typeof name === 'string' ? name.toLowerCase() : name)
+  return new Proxy(Object.assign(Object.create(null), Object.fromEntries(headers)), {
+    get: (map, name) => map[lower(name)],
+    has: (map, name) => lower(name) in map,
+  })
+}
+
+/**
+ * A context that calls `onPersonal` whenever something about the client is read.
+ * Without a visit, as in the control panel's inspector, there is no client and the URLs are empty.
+ */
+export function createContext({ env, settings }: Scope, visit: Visit | undefined, onPersonal: () => void) {
+  const headers = () => {
+    onPersonal()
+    return visit?.request.headers ?? new Headers()
+  }
+  const context: Omit<DelegateContext, 'env'> = {
+    identifier: '',
+    pageNumber: null,
+    scaleConstraint: [1, 1],
+    baseUri: visit?.baseUri ?? '',
+    requestUri: visit?.requestUri ?? '',
+    localUri: visit?.request.url ?? '',
+    fullSize: null,
+    uprightSize: null,
+    pageCount: null,
+    metadata: null,
+    operations: [],
+    outputFormat: null,
+    resultingSize: null,
+    get clientIp() {
+      const forwarded = settings['http.trust_forwarded'] && headers().get('X-Forwarded-For')?.split(',')[0].trim()
+      return forwarded || headers().get('CF-Connecting-IP')
+    },
+    get cookies() {
+      return cookiesOf(headers())
+    },
+    get requestHeaders() {
+      return headerMap(headers())
+    },
+    get accessToken() {
+      const [, token = null] = /^Bearer +(\S+)$/i.exec(headers().get('Authorization') ?? '') ?? []
+      return visit?.probe ? token : null
+    },
+  }
+  return Object.defineProperty(context, 'env', { value: env }) as DelegateContext
+}

@@ -1,0 +1,115 @@
+import type { Settings } from '../config/schema.ts'
+import { BadAnswer, expect, optional, optionalText, record, text } from '../delegate/answers.ts'
+import { digest } from '../digest.ts'
+import { HttpError } from '../errors.ts'
+import { isAllowed, isWebUrl } from './allow-list.ts'
+import { notFound } from './failures.ts'
+import { encodeKey, refuseRespelling, safeKey } from './keys.ts'
+import { type BuiltInSource, isScripted, lookUp } from './lookup.ts'
+import { discard } from './range-response.ts'
+import { fetchUncached, remoteFile, type Send } from './remote-file.ts'
+import type { StoredFile } from './source.ts'
+
+const MAX_REDIRECTS = 5
+const REDIRECT_STATUSES = [301, 302, 303, 307, 308]
+
+interface Resource {
+  readonly url: URL
+  /** Sent to the URL's own site only. */
+  readonly headers?: Readonly<Record<string, string>>
+  /** The client chose the URL, so even a redirect within its site must be on the allow-list. */
+  readonly untrusted?: boolean
+}
+
+const basicAuth = (username = '', secret = ''): Record<string, string> =>
+  username || secret ? { authorization: `Basic ${Buffer.from(`${username}:${secret}`).toString('base64')}` } : {}
+
+/** The same origin, or its move from http to https. */
+const isSameSite = (from: URL, to: URL) =>
+  to.origin === from.origin || (to.protocol === 'https:' && to.hostname === from.hostname && !to.port && !from.port)
+
+/** Follows redirects one by one, checking each, and remembers where they led for the file's later reads. */
+function following({ url: first, headers, untrusted }: Resource, allowList: string): Send {
+  let settled = first
+  return async (range, signal) => {
+    let url = settled
+    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      const response = await fetchUncached(url, { ...(isSameSite(first, url) && headers), range }, signal)
+      if (!REDIRECT_STATUSES.includes(response.status)) {
+        settled = response.ok ? url : first
+        return response
+      }
+      discard(response)
+      const next = URL.parse(response.headers.get('Location') ?? '', url.href)
+      if (!isWebUrl(next) || !(isAllowed(next, allowList) || (!untrusted && isSameSite(first, next))))
+        throw new HttpError(403, "The image's storage redirected to a URL that is not in HttpSource.allowed_urls")
+      url = next
+    }
+    throw new HttpError(502, `The image's storage redirected more than ${MAX_REDIRECTS} times`)
+  }
+}
+
+/** A file on a web server. Credentials in the URL are sent as Basic authentication. */
+export function httpFile(resource: Resource, settings: Settings): StoredFile {
+  const url = new URL(resource.url)
+  const headers = { ...basicAuth(...[url.username, url.password].map(decodeURIComponent)), ...resource.headers }
+  Object.assign(url, { username: '', password: '', hash: '' })
+  return remoteFile({
+    // An origin may answer each set of credentials differently, so they share nothing that is cached.
+    location: `${url.href} ${digest(headers)}`,
+    send: following({ ...resource, url, headers }, settings['HttpSource.allowed_urls']),
+    settings,
+  })
+}
+
+/** The URL that a client gave as an identifier, if the allow-list has it. */
+export function clientUrl(identifier: string, settings: Settings): Resource {
+  const url = URL.parse(identifier)
+  if (!isWebUrl(url)) throw notFound()
+  if (isAllowed(url, settings['HttpSource.allowed_urls'])) return { url, untrusted: true }
+  throw new HttpError(403, 'This identifier is a URL that is not in HttpSource.allowed_urls')
+}
+
+export function webUrl(answer: unknown, name?: string): URL {
+  const url = URL.parse(text(answer, name))
+  expect(isWebUrl(url), `${name ?? 'the answer'} must be an http or https URL`)
+  return url
+}
+
+function headerRecord(answer: unknown): Record<string, string> {
+  const pairs = Object.entries(record(answer, 'headers')).map(([name, value]) => [name, text(value, 'each header')])
+  try {
+    return Object.fromEntries(new Headers(pairs))
+  } catch {
+    throw new BadAnswer('headers must have valid names and values')
+  }
+}
+
+function scriptedResource(answer: unknown): Resource {
+  if (typeof answer === 'string') return { url: webUrl(answer) }
+  const { uri, username, secret, headers } = record(answer)
+  const credentials = basicAuth(optionalText(username, 'username'), optionalText(secret, 'secret'))
+  return { url: webUrl(uri, 'uri'), headers: { ...credentials, ...optional(headerRecord)(headers) } }
+}
+
+function basicResource(identifier: string, settings: Settings): Resource {
+  const prefix = settings['HttpSource.BasicLookupStrategy.url_prefix']
+  const suffix = settings['HttpSource.BasicLookupStrategy.url_suffix']
+  const headers = basicAuth(
+    settings['HttpSource.BasicLookupStrategy.auth.basic.username'],
+    settings['HttpSource.BasicLookupStrategy.auth.basic.secret'],
+  )
+  if (!prefix) return { ...clientUrl(identifier + suffix, settings), headers }
+  // Normalising gives a bare host its slash, so that an identifier cannot lengthen the host's name or its port.
+  const start = new URL(prefix)
+  if (!start.search) refuseRespelling(start.href, identifier)
+  return { url: new URL(start.href + encodeKey(safeKey(identifier)) + suffix), headers }
+}
+
+export const httpSource: BuiltInSource = {
+  name: 'HttpSource',
+  async locate(identifier, { settings }, delegate) {
+    if (!isScripted('HttpSource', settings)) return httpFile(basicResource(identifier, settings), settings)
+    return httpFile(await lookUp(delegate, 'getHTTPSourceResourceInfo', scriptedResource), settings)
+  },
+}

@@ -1,0 +1,88 @@
+import { AwsV4Signer } from 'aws4fetch'
+import { expect, optional, optionalText, record, text } from '../delegate/answers.ts'
+import type { S3ObjectInfo } from '../delegate/contract.ts'
+import { digest } from '../digest.ts'
+import type { Scope } from '../runtime/scope.ts'
+import { misconfigured, notFound } from './failures.ts'
+import { webUrl } from './http.ts'
+import { encodeKey, masterKey } from './keys.ts'
+import { type BuiltInSource, basicKey, isScripted, lookUp } from './lookup.ts'
+import { fetchUncached, remoteFile } from './remote-file.ts'
+import type { StoredFile } from './source.ts'
+
+/** S3 takes a signature for 15 minutes, and ours leaves Range out, so one serves many reads. */
+const SIGNATURE_LIFE_MS = 60_000
+const MAX_SIGNING_KEYS = 64
+
+/** Keys derived from a secret, a day and a region. Each takes four HMACs to make. */
+const signingKeys = new Map<string, ArrayBuffer>()
+
+function credentialsOf(object: S3ObjectInfo, { env, settings }: Scope) {
+  const variable = (name: string) => (typeof env[name] === 'string' ? env[name] : undefined)
+  if (object.access_key_id)
+    return { accessKeyId: object.access_key_id, secretAccessKey: object.secret_access_key ?? '' }
+  return {
+    accessKeyId: variable('AWS_ACCESS_KEY_ID') || settings['S3Source.access_key_id'],
+    secretAccessKey: variable('AWS_SECRET_ACCESS_KEY') || settings['S3Source.secret_key'],
+    sessionToken: variable('AWS_SESSION_TOKEN'),
+  }
+}
+
+function bucketUrl(bucket: string, region: string, endpoint: string): string {
+  if (endpoint) return `${endpoint.replace(/\/+$/, '')}/${bucket}`
+  // Amazon's certificate covers one label, so a name with dots goes in the path.
+  const isLabel = /^[a-z0-9-]+$/.test(bucket)
+  return isLabel ? `https://${bucket}.s3.${region}.amazonaws.com` : `https://s3.${region}.amazonaws.com/${bucket}`
+}
+
+/** An object in any S3-compatible store. What `object` leaves out comes from the settings. */
+export function s3File(object: S3ObjectInfo, scope: Scope): StoredFile {
+  const { settings } = scope
+  if (!/^\w[\w.-]*$/.test(object.bucket)) throw notFound()
+  const region = object.region || settings['S3Source.region'] || 'us-east-1'
+  const base = bucketUrl(object.bucket, region, object.endpoint || settings['S3Source.endpoint'])
+  const url = new URL(`${base}/${encodeKey(masterKey(object.key))}`)
+  const credentials = credentialsOf(object, scope)
+  let signed: { at: number; headers: Record<string, string> } | undefined
+
+  async function signature(): Promise<Record<string, string>> {
+    if (!credentials.accessKeyId) return {}
+    if (signed && Date.now() - signed.at < SIGNATURE_LIFE_MS) return signed.headers
+    if (signingKeys.size > MAX_SIGNING_KEYS) signingKeys.clear()
+    const signer = new AwsV4Signer({ url: url.href, service: 's3', region, cache: signingKeys, ...credentials })
+    signed = { at: Date.now(), headers: Object.fromEntries((await signer.sign()).headers) }
+    return signed.headers
+  }
+
+  return remoteFile({
+    location: `${url.href} ${digest(object.access_key_id, object.secret_access_key)}`,
+    send: async (range, signal) => fetchUncached(url, { ...(await signature()), range }, signal),
+    settings,
+  })
+}
+
+function scriptedObject(answer: unknown): S3ObjectInfo {
+  const info = record(answer)
+  const region = optionalText(info.region, 'region')
+  expect(/^[\w-]*$/.test(region ?? ''), 'region must be letters, digits and hyphens')
+  return {
+    bucket: text(info.bucket, 'bucket'),
+    key: text(info.key, 'key'),
+    endpoint: optional((value) => webUrl(value, 'endpoint').href)(info.endpoint),
+    region,
+    access_key_id: optionalText(info.access_key_id, 'access_key_id'),
+    secret_access_key: optionalText(info.secret_access_key, 'secret_access_key'),
+  }
+}
+
+export const s3Source: BuiltInSource = {
+  name: 'S3Source',
+  async locate(identifier, scope, delegate) {
+    const { settings } = scope
+    if (isScripted('S3Source', settings))
+      return s3File(await lookUp(delegate, 'getS3SourceObjectInfo', scriptedObject), scope)
+    const bucket = settings['S3Source.BasicLookupStrategy.bucket.name']
+    if (!bucket) throw misconfigured('S3Source.BasicLookupStrategy.bucket.name is blank')
+    return s3File({ bucket, key: basicKey('S3Source', identifier, settings) }, scope)
+  },
+}
