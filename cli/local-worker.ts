@@ -5,6 +5,9 @@ import { MAIN_MODULE, type WorkerModules } from './bundle.ts'
 
 export const COMPATIBILITY_DATE = '2026-12-01'
 
+const NAME = 'edgeloupe'
+const HOST = '127.0.0.1'
+
 type WorkerOptions = MiniflareOptions['workers'][number]
 
 export interface LocalWorkerOptions {
@@ -18,43 +21,55 @@ export interface LocalWorkerOptions {
   state?: string
   /** More bindings, in Miniflare's form. `undefined` removes a standard one. */
   bindings?: Record<string, NonNullable<WorkerOptions['config']['env']>[string] | undefined>
+  /**
+   * Gives the Worker the port itself. Miniflare's entry worker otherwise stands in front: it adds the client's address
+   * and the /cdn-cgi/local routes, and costs CPU time on every request.
+   */
+  direct?: boolean
   /** Overrides for Miniflare itself. */
   miniflare?: Partial<MiniflareOptions>
 }
 
 /** The Worker with the bindings that wrangler.toml gives it in production, and the local folder. */
-export function workerOptions({ modules, images, settings = {}, bindings }: LocalWorkerOptions): WorkerOptions {
+export function workerOptions(options: LocalWorkerOptions): WorkerOptions {
+  const { modules, images, settings = {}, bindings, direct, port } = options
+  const coordinated = /^export \{[^}]*\bCoordinator\b/m.test(String(modules[MAIN_MODULE].contents))
   const variables = Object.entries(settings).map(([key, value]) => [environmentName(key), { type: 'text', value }])
   const env = {
     MASTERS: { type: 'r2', name: 'masters' },
     CACHE: { type: 'r2', name: 'cache' },
     INFO: { type: 'kv', id: 'info' },
+    COORDINATOR: coordinated ? { type: 'durable-object', worker: NAME, exportName: 'Coordinator' } : undefined,
     FILES: images ? { type: 'disk', path: resolve(images) } : undefined,
     ...Object.fromEntries(variables),
     ...bindings,
   }
   return {
     config: {
-      name: 'edgeloupe',
+      name: NAME,
       compatibilityDate: COMPATIBILITY_DATE,
       manifest: { mainModule: MAIN_MODULE, modules },
       env: Object.fromEntries(Object.entries(env).filter(([, binding]) => binding)) as WorkerOptions['config']['env'],
+      exports: coordinated ? { Coordinator: { type: 'durable-object', storage: 'sqlite' } } : {},
     },
+    ...(direct && { dev: { unsafeDirectSockets: [{ host: HOST, port }] } }),
   }
 }
 
 /** Runs the real Worker in workerd, on the loopback address. */
 export async function startLocalWorker(options: LocalWorkerOptions): Promise<{ url: string; miniflare: Miniflare }> {
   const miniflare = new Miniflare({
-    host: '127.0.0.1',
-    port: options.port,
+    host: HOST,
+    port: options.direct ? 0 : options.port,
     cf: false,
+    unsafeTriggerHandlers: true,
     resourcePersistencePath: options.state,
     workers: [workerOptions(options)],
     ...options.miniflare,
   })
   try {
-    return { url: (await miniflare.ready).origin, miniflare }
+    const entry = await miniflare.ready
+    return { url: (options.direct ? await miniflare.unsafeGetDirectURL() : entry).origin, miniflare }
   } catch (error) {
     await miniflare.dispose().catch(() => {})
     throw error

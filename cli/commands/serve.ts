@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto'
+import { mkdirSync } from 'node:fs'
+import { dirname, join, resolve } from 'node:path'
+import { environmentSettings, resolveSettings } from '../../worker/config/schema.ts'
+import { packageRoot } from '../bundle.ts'
+import { hasImageName, requireKind, walk } from '../files.ts'
+import { projectVariables, readWranglerConfig } from '../project.ts'
+import { localModules } from '../serve/entry.ts'
+import { stopRequested } from '../serve/lifetime.ts'
+import { startLocalServer } from '../serve/local-server.ts'
+import { checkSettings, parseAssignments, settingKey } from '../settings.ts'
+
+const MAX_OFFERED = 60
+const MAX_LOOKED_AT = 2000
+
+export interface ServeOptions {
+  port: number
+  images?: string
+  set?: string[]
+  delegate?: string
+  plugin?: string[]
+  config?: string
+  state?: string
+}
+
+/** Some of the folder's images, for the front page, where identifiers are plain file names. */
+function offeredImages(folder: string, given: Record<string, string>): string {
+  const lookup = /^(source\.|FilesystemSource\.(Basic|lookup)|slash_substitute)/
+  const defaults: Record<string, unknown> = resolveSettings()
+  const changed = Object.entries(resolveSettings(given)).filter(([key, value]) => value !== defaults[key])
+  if (changed.some(([key, value]) => lookup.test(key) && value !== 'FilesystemSource')) return ''
+  const names: string[] = []
+  try {
+    for (const { name, regular } of walk(folder).take(MAX_LOOKED_AT))
+      if (regular && hasImageName(name) && names.push(name.replace(/[%,]/g, encodeURIComponent)) === MAX_OFFERED) break
+  } catch {
+    // A folder that cannot be listed, such as lost+found, only ends the list.
+  }
+  return names.join(',')
+}
+
+/** From the weakest to the strongest: the project, the environment, `--set`. */
+function givenSettings({ config, set = [] }: ServeOptions, variables: Record<string, unknown>): Record<string, string> {
+  const [project, environment] = [variables, process.env].map(environmentSettings)
+  const assigned = parseAssignments(set)
+  checkSettings(project, config ?? '')
+  checkSettings(environment, 'The environment')
+  return { ...project, ...environment, ...assigned }
+}
+
+export async function serve(options: ServeOptions): Promise<void> {
+  const { port, config, state, delegate, plugin: plugins } = options
+  const images = resolve(options.images ?? join(packageRoot, 'samples'))
+  requireKind('folder', images)
+  if (state) mkdirSync(state, { recursive: true })
+
+  const variables = config ? projectVariables(config) : {}
+  const given = givenSettings(options, variables)
+  const password = given['endpoint.admin.secret'] === undefined && randomBytes(12).toString('base64url')
+  const settings = {
+    'endpoint.admin.enabled': 'true',
+    ...(password && { 'endpoint.admin.secret': password }),
+    'endpoint.front_page.identifiers': offeredImages(images, given),
+    ...given,
+  }
+  const main = config && readWranglerConfig(config).main
+  const ownVariables = Object.entries(variables).filter(([name]) => !settingKey(name))
+  const server = await startLocalServer({
+    modules: await localModules({ main: main && resolve(dirname(config), main), delegate, plugins }),
+    port,
+    images,
+    settings,
+    state: state && resolve(state),
+    bindings: Object.fromEntries(ownVariables.map(([name, value]) => [name, { type: 'json', value: value as string }])),
+  })
+
+  const stopping = stopRequested()
+  const resolved = resolveSettings(settings)
+  const lines = [`Edgeloupe is serving ${images} at ${server.url}`]
+  if (resolved['endpoint.admin.enabled']) {
+    const credentials = `user ${resolved['endpoint.admin.username']}${password ? `, password ${password}` : ''}`
+    lines.push(`The control panel is at ${server.url}/admin with ${credentials}`)
+  }
+  console.log(lines.join('\n'))
+  await stopping
+  await server.stop()
+}

@@ -1,0 +1,56 @@
+import { isUtf8 } from 'node:buffer'
+import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { UsageError } from './errors.ts'
+
+const IMAGE_NAME = /\.(jp2|jpx|jpf|j2k|j2c|jpc|jph|jhc|tiff?|ptiff?|btf|tf8|jpe?g|png|gif|webp|bmp|pdf)$/i
+const MAX_TEXT_BYTES = 4 * 2 ** 20
+
+export const hasImageName = (name: string): boolean => IMAGE_NAME.test(name)
+
+export function requireKind(kind: 'file' | 'folder', path: string): void {
+  const stats = statSync(path, { throwIfNoEntry: false })
+  if (!stats) throw new UsageError(`The ${kind} ${path} does not exist`)
+  if (stats.isDirectory() !== (kind === 'folder')) throw new UsageError(`${path} is not a ${kind}`)
+}
+
+export interface Entry {
+  /** From the folder that was walked, with forward slashes. */
+  name: string
+  /** False for symbolic links and devices. */
+  regular: boolean
+}
+
+/** Everything under a folder, shallowest first and in the order of names. Hidden names are left out. */
+export function* walk(root: string): Generator<Entry> {
+  const folders = ['']
+  for (const folder of folders) {
+    const entries = readdirSync(join(root, folder), { withFileTypes: true }).filter(({ name }) => name[0] !== '.')
+    for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+      if (entry.isDirectory()) folders.push(`${folder}${entry.name}/`)
+      else yield { name: folder + entry.name, regular: entry.isFile() }
+    }
+  }
+}
+
+/** Settings files are mostly ASCII, so UTF-16 without a byte-order mark shows in where its zero bytes are. */
+function encodingOf(bytes: Buffer): string {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le'
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be'
+  const zero = bytes.indexOf(0)
+  if (zero === 0 || zero === 1) return zero ? 'utf-16le' : 'utf-16be'
+  return isUtf8(bytes) ? 'utf-8' : 'windows-1252'
+}
+
+/** A text file as editors save it: UTF-8, UTF-16 or else Latin-1, with any line ends, which come back as `\n`. */
+export function readText(path: string): { text: string; encoding: string } {
+  requireKind('file', path)
+  if (statSync(path).size > MAX_TEXT_BYTES) throw new UsageError(`${path} is over 4 MiB: too large for a settings file`)
+  const bytes = readFileSync(path)
+  const encoding = encodingOf(bytes)
+  const text = new TextDecoder(encoding).decode(bytes)
+  if (text.includes('\0')) throw new UsageError(`${path} is not text in UTF-8, UTF-16 or Latin-1`)
+  // Joined files keep their byte-order marks, and DOS editors end with Ctrl-Z.
+  const ending = text.endsWith('\x1a') ? -1 : undefined
+  return { text: text.slice(0, ending).replaceAll('\uFEFF', '').replace(/\r\n?/g, '\n'), encoding }
+}

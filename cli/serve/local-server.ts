@@ -1,0 +1,45 @@
+import { setTimeout as delay } from 'node:timers/promises'
+import { STOPPING } from '../../worker/local.ts'
+import { codeOf, UsageError } from '../errors.ts'
+import { type LocalWorkerOptions, startLocalWorker } from '../local-worker.ts'
+import { tieWorkerdToThisProcess } from './lifetime.ts'
+
+const SWEEP_EVERY_MS = 3_600_000
+const TEARDOWN_MS = 5000
+
+export interface LocalServer {
+  url: string
+  stop(): Promise<void>
+}
+
+function startFailure(error: unknown, port: number): unknown {
+  if (codeOf(error) === 'ERR_ADDRESS_IN_USE')
+    return new UsageError(`Port ${port} is in use. Choose another with --port, or --port 0 for any free one.`)
+  if (codeOf(error) !== 'ERR_RUNTIME_FAILURE') return error
+  const { message } = error as Error
+  if (/bind\(.*Permission denied/.test(message)) return new UsageError(`This user may not listen on port ${port}`)
+  return new UsageError(`The Worker did not start:\n${message.split('Runtime stderr:\n').at(-1)}`)
+}
+
+/** The Worker on a socket of its own, with its scheduled sweep and a clean stop. */
+export async function startLocalServer(options: LocalWorkerOptions): Promise<LocalServer> {
+  tieWorkerdToThisProcess()
+  const { url, miniflare } = await startLocalWorker({ ...options, direct: true }).catch((error) => {
+    throw startFailure(error, options.port)
+  })
+  const trigger = (cron: string) =>
+    miniflare.dispatchFetch(`http://127.0.0.1/cdn-cgi/local/scheduled?cron=${encodeURIComponent(cron)}`).then(
+      (response) => response.text(),
+      // Ctrl-C may have reached workerd first.
+      () => {},
+    )
+  const sweeps = setInterval(() => trigger('0 * * * *'), SWEEP_EVERY_MS)
+  return {
+    url,
+    async stop() {
+      clearInterval(sweeps)
+      await Promise.race([trigger(STOPPING), delay(TEARDOWN_MS, undefined, { ref: false })])
+      await miniflare.dispose()
+    },
+  }
+}

@@ -1,0 +1,25 @@
+import type { Env } from './runtime/scope.ts'
+
+/** The cron with which `edgeloupe serve` says that it is about to stop. */
+export const STOPPING = 'stopping'
+
+type Handler = ExportedHandler<Env> & Required<Pick<ExportedHandler<Env>, 'fetch'>>
+
+/** Does for `edgeloupe serve` what Cloudflare's edge does for a deployment. It is no part of a deployed Worker. */
+export function servedLocally(
+  server: Handler & { teardown?(): Promise<void> },
+  { addClientAddress }: { addClientAddress: boolean },
+): Handler {
+  return {
+    fetch(request, env, context) {
+      // Only the user's own code reads the address, and copying each request has a price.
+      if (!addClientAddress || request.headers.has('CF-Connecting-IP')) return server.fetch(request, env, context)
+      const copy = new Request(request) as typeof request
+      // The socket is bound to this address, so no other client can reach it.
+      copy.headers.set('CF-Connecting-IP', '127.0.0.1')
+      return server.fetch(copy, env, context)
+    },
+    scheduled: (event, env, context) =>
+      event.cron === STOPPING ? server.teardown?.() : server.scheduled?.(event, env, context),
+  }
+}
