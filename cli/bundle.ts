@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { builtinModules } from 'node:module'
 import { basename, join, resolve } from 'node:path'
 import { build } from 'esbuild'
 
@@ -21,7 +22,7 @@ export async function bundleWorker(entry: string): Promise<WorkerModules> {
     format: 'esm',
     target: 'es2024',
     conditions: ['workerd', 'worker', 'browser'],
-    external: ['node:*', 'cloudflare:*'],
+    external: ['node:*', 'cloudflare:*', ...builtinModules],
     loader: { '.html': 'text', '.txt': 'text' },
     logLevel: 'silent',
     plugins: [
