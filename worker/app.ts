@@ -2,6 +2,7 @@ import { Hono } from 'hono'
 import { adminRoutes } from './admin/index.ts'
 import { cacheUseOf } from './cache/client.ts'
 import { loadSettings } from './config/load.ts'
+import type { Delegate } from './delegate/contract.ts'
 import { HttpError } from './errors.ts'
 import type { AppEnv } from './routes/context.ts'
 import { errorResponse } from './routes/errors.ts'
@@ -10,7 +11,7 @@ import { iiifRoutes } from './routes/iiif.ts'
 import { publicRoot } from './routes/public-url.ts'
 import { createLogger } from './runtime/log.ts'
 
-export function createServer(_options: { delegate?: object } = {}) {
+export function createServer({ delegate }: { delegate?: Delegate } = {}) {
   const app = new Hono<AppEnv>()
   app.use(async (c, next) => {
     const waitUntil = (work: Promise<unknown>) => c.executionCtx.waitUntil(work)
@@ -20,7 +21,7 @@ export function createServer(_options: { delegate?: object } = {}) {
       settings,
       log: createLogger(settings['log.application.level']),
       cache: cacheUseOf(new URL(c.req.url), settings),
-      extensions: { sources: [], formats: [] },
+      extensions: { sources: [], formats: [], delegate },
       signal: c.req.raw.signal,
       waitUntil,
     })
