@@ -12,8 +12,8 @@ async function encoder({ width, height, data }: Pixels) {
 const PYRAMID = { tile: true, pyramid: true, tileWidth: 512, tileHeight: 512, quality: 80 }
 
 const SAMPLES: Record<string, () => Promise<Uint8Array>> = {
-  'dragons.jp2': () => encodeJp2(juliaSet(3600, 2400, [-0.8, 0.156], 0.52), 20),
-  'spirals.tif': async () => (await encoder(juliaSet(4800, 3400, [-0.4, 0.6], 0.05))).tiff(PYRAMID).toBuffer(),
+  'dragons.jp2': () => encodeJp2(juliaSet(3600, 2400, [-0.8, 0.156], 0.52), 14),
+  'spirals.tif': async () => (await encoder(juliaSet(4200, 3200, [-0.4, 0.6], 0.05))).tiff(PYRAMID).toBuffer(),
   'swirls.jpg': async () => (await encoder(juliaSet(1600, 1200, [0.285, 0.01], 0.3))).jpeg().toBuffer(),
 }
 

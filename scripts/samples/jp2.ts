@@ -29,8 +29,8 @@ export async function encodeJp2({ width, height, data }: Pixels, ratio: number):
   encoder.getDecodedBuffer({ width, height, bitsPerSample: 8, componentCount: 3, isSigned: false }).set(data)
   encoder.setDecompositions(6)
   encoder.setProgressionOrder(RPCL)
-  encoder.setQuality(false)
-  encoder.setCompressionRatio(ratio)
+  encoder.setQuality(false, 1)
+  encoder.setCompressionRatio(0, ratio)
   encoder.encode()
   return inJp2Boxes(encoder.getEncodedBuffer(), width, height)
 }
