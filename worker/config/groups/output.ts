@@ -1,4 +1,4 @@
-import { boolean, type Group, integer } from '../fields.ts'
+import { boolean, choice, type Group, integer } from '../fields.ts'
 
 export const output = {
   title: 'Output formats',
@@ -8,6 +8,12 @@ export const output = {
       default: true,
       changesBytes: true,
       help: 'Write whole images of moderate size as progressive JPEG. Tiles are always baseline.',
+    }),
+    'processor.webp.quality': integer({ default: 80, min: 1, max: 100, changesBytes: true, help: 'WebP quality.' }),
+    'processor.tif.compression': choice(['LZW', 'Deflate', 'JPEG', 'RLE', 'None', ''], {
+      default: 'LZW',
+      changesBytes: true,
+      help: 'Compression of TIFF output; blank is None. Pictures of more than 40 MB are always uncompressed.',
     }),
   },
 } satisfies Group

@@ -24,6 +24,13 @@ export async function* strips(raster: Raster, buffer: Uint8Array): AsyncGenerato
   if (filled) yield { rows: filled / rowBytes, data: buffer.subarray(0, filled) }
 }
 
+/** Every pixel of the raster. */
+export async function wholeRaster(raster: Raster): Promise<Uint8Array> {
+  const pixels = new Uint8Array(raster.width * raster.height * raster.channels)
+  await Array.fromAsync(strips(raster, pixels))
+  return pixels
+}
+
 export const hasAlpha = ({ channels }: Pick<Raster, 'channels'>): boolean => channels % 2 === 0
 
 /** Whether one bit a pixel loses nothing. An overlay is drawn last, and may add greys. */
