@@ -1,7 +1,7 @@
 import { FileWriter, WRITER_BYTES } from './file-writer.ts'
 import { jpegKernels, KERNEL_BYTES, place } from './kernel.ts'
 import { quantisersFor } from './tables.ts'
-import { type Embedded, joined } from './write-headers.ts'
+import { type Embedded, embeddedBytes, joined } from './write-headers.ts'
 
 /** The header has 16 bits for each side, and libjpeg, which browsers use, reads no more than this. */
 export const MAX_JPEG_SIDE = 65500
@@ -23,9 +23,8 @@ interface Rows {
 }
 
 /** The most memory that `jpegChunks` holds at once. */
-export function jpegEncoderBytes({ width, channels, icc, xmp }: JpegOptions): number {
-  const embedded = (icc?.length ?? 0) + 3 * (xmp?.length ?? 0)
-  return KERNEL_BYTES + WRITER_BYTES + 16 * (width + 16) * channels + 4 * embedded
+export function jpegEncoderBytes(options: JpegOptions): number {
+  return KERNEL_BYTES + WRITER_BYTES + 16 * (options.width + 16) * options.channels + embeddedBytes(options)
 }
 
 /**

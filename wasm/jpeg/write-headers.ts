@@ -63,8 +63,17 @@ export interface Embedded {
   readonly xmp?: string
 }
 
-export function embeddedSegments({ icc, xmp }: Embedded): Uint8Array[] {
+function embeddedSegments({ icc, xmp }: Embedded): Uint8Array[] {
   return [...(xmp ? xmpSegments(xmp) : []), ...(icc ? iccSegments(icc) : [])]
+}
+
+/** The memory that embedding takes, with the copies made on the way. */
+export const embeddedBytes = ({ icc, xmp }: Embedded): number => 4 * ((icc?.length ?? 0) + 3 * (xmp?.length ?? 0))
+
+/** Adds a profile and XMP to a file that starts with a JFIF segment. */
+export function withEmbedded(file: Uint8Array, embedded: Embedded): Uint8Array {
+  const at = START.length + JFIF.length
+  return joined([file.subarray(0, at), ...embeddedSegments(embedded), file.subarray(at)])
 }
 
 /** A baseline picture in gray or YCbCr. */

@@ -1,17 +1,54 @@
-import { jpegChunks, jpegEncoderBytes, MAX_JPEG_SIDE } from '../../../wasm/jpeg/encode.ts'
+import { encodeProgressive, mozjpegBytes } from '../../../wasm/codecs/mozjpeg-encoder.ts'
+import { type JpegOptions, jpegChunks, jpegEncoderBytes, MAX_JPEG_SIDE } from '../../../wasm/jpeg/encode.ts'
+import { embeddedBytes, withEmbedded } from '../../../wasm/jpeg/write-headers.ts'
 import { HttpError } from '../../errors.ts'
-import type { Encoder } from './encoder.ts'
+import { area } from '../../geometry.ts'
+import { MB } from '../../runtime/budget.ts'
+import type { Raster } from '../raster.ts'
+import type { Encoder, Encoding } from './encoder.ts'
+
+/** MozJPEG holds the whole picture several times over: this is about 1.2 megapixels. Larger ones are baseline. */
+const MAX_PROGRESSIVE_BYTES = 48 * MB
+/** What must be left of the budget's 96 MB, so that choosing progressive never gets a request refused. */
+const MAX_RASTER_BYTES = 44 * MB
+
+async function gatherRgba(raster: Raster): Promise<Uint8Array> {
+  const { width, channels } = raster
+  const rgba = new Uint8Array(area(raster) * 4)
+  const step = channels === 1 ? 0 : 1
+  let to = 0
+  for await (const { rows, data } of raster.bands())
+    for (let from = 0; from < rows * width * channels; from += channels, to += 4) {
+      rgba[to] = data[from]
+      rgba[to + 1] = data[from + step]
+      rgba[to + 2] = data[from + 2 * step]
+    }
+  return rgba
+}
+
+function progressive(raster: Raster, options: JpegOptions): Encoding {
+  return {
+    bytes: area(raster) * 6 + mozjpegBytes(raster.width, raster.height) + embeddedBytes(options),
+    async *chunks() {
+      yield withEmbedded(await encodeProgressive(await gatherRgba(raster), options), options)
+    },
+  }
+}
 
 export const jpg: Encoder = {
   keepsAlpha: false,
 
   lossyQuality: ({ scope }) => scope.settings['processor.jpg.quality'],
 
-  encode(raster, { plan, scope }) {
+  encode(raster, { plan, wholeImage, scope: { settings } }) {
     const { width, height, channels, icc } = raster
     if (Math.max(width, height) > MAX_JPEG_SIDE)
       throw new HttpError(400, `A jpg can be at most ${MAX_JPEG_SIDE} pixels on a side; ask for a smaller size`)
-    const options = { width, height, channels, icc, xmp: plan.xmp, quality: scope.settings['processor.jpg.quality'] }
+    const options = { width, height, channels, icc, xmp: plan.xmp, quality: settings['processor.jpg.quality'] }
+    if (wholeImage && settings['processor.jpg.progressive'] && raster.bytes <= MAX_RASTER_BYTES) {
+      const encoding = progressive(raster, options)
+      if (encoding.bytes <= MAX_PROGRESSIVE_BYTES) return encoding
+    }
     return { bytes: jpegEncoderBytes(options), chunks: () => jpegChunks(raster.bands(), options) }
   },
 }
