@@ -1,6 +1,5 @@
 import type { JpegKernel } from './kernel.ts'
-import { Marker } from './markers.ts'
-import { headerOf, joined, type OutputFrame } from './write-headers.ts'
+import { END, headerOf, joined, type OutputFrame } from './write-headers.ts'
 
 /** Most tiles come out as one chunk. */
 const CHUNK_BYTES = 200_000
@@ -32,7 +31,7 @@ export class FileWriter {
   /** The last chunk. */
   finish(): Uint8Array {
     this.#end = this.#kernel.exports.finishWriting(this.#end)
-    return this.#take([0xff, Marker.end])
+    return this.#take(END)
   }
 
   #take(trailer: number[]): Uint8Array {

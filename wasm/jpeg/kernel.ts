@@ -4,6 +4,7 @@ import { Kernel } from '../kernel.ts'
 import { STANDARD_CODES } from './tables.ts'
 
 type Strip = [at: number, stride: number, width: number, rows: number, channels: number, side: number]
+type Pixels = [components: number, channels: number, conversion: number, mcuWidth: number, mcuHeight: number]
 
 interface Functions {
   readonly MAX_FLUSH_BYTES: WebAssembly.Global
@@ -14,6 +15,30 @@ interface Functions {
   encodeStrip(...strip: [...Strip, x: number]): number
   flush(output: number): number
   finishWriting(output: number): number
+
+  readonly STRUCT_BYTES: WebAssembly.Global
+  readonly HUFFMAN_BYTES: WebAssembly.Global
+  readonly SCAN_BUFFER_BYTES: WebAssembly.Global
+  readonly PIECE_BYTES: WebAssembly.Global
+  setComponent(component: number, across: number, down: number, width: number, height: number, steps: number): void
+  setBlocks(component: number, firstMcu: number, mcus: number, blocks: number, masks: number): void
+  buildHuffman(table: number, specification: number, kind: number): number
+  setScan(scan: number, buffer: number, first: number, last: number, high: number, low: number, interval: number): void
+  addPart(scan: number, component: number, dcTable: number, acTable: number): void
+  feed(scan: number, from: number, length: number): number
+  isEscaped(scan: number): number
+  unreadBits(scan: number): number
+  skipBits(scan: number, count: number): void
+  saveScan(scan: number, to: number): void
+  restoreScan(scan: number, from: number): void
+  readRow(scan: number, mcuRow: number, mcusAcross: number): number
+
+  setPlane(component: number, shiftX: number, shiftY: number, plane: number, stride: number, upsampled: number): void
+  reconstruct(component: number, mcuRow: number): void
+  writePixels(to: number, ...what: [...Pixels, left: number, width: number, y: number, rows: number]): void
+
+  setRatios(ratios: number, component: number, steps: number): void
+  writeMcus(components: number, channels: number, ratios: number, mcu: number, end: number): number
 }
 
 export type JpegKernel = Kernel<Functions>

@@ -20,33 +20,33 @@ export function joined(parts: readonly Bytes[]): Uint8Array {
   return bytes
 }
 
-function segment(marker: number, ...payload: Bytes[]): Uint8Array {
-  return joined([[0xff, marker, ...uint16(payload.reduce((sum, part) => sum + part.length, 2))], ...payload])
+/** A marker segment, in parts that are joined with the rest of the header. */
+function segment(marker: number, ...payload: Bytes[]): Bytes[] {
+  return [[0xff, marker, ...uint16(payload.reduce((sum, part) => sum + part.length, 2))], ...payload]
 }
 
 const piecesOf = (bytes: Uint8Array, length: number) =>
   Array.from({ length: Math.ceil(bytes.length / length) }, (_, i) => bytes.subarray(i * length, (i + 1) * length))
 
-export const START = Uint8Array.of(0xff, Marker.start)
+const START = [0xff, Marker.start]
+export const END = [0xff, Marker.end]
 /** Says that the components are gray or YCbCr. */
-export const JFIF = segment(Marker.jfif, utf8(Signature.jfif), [1, 1, 0, 0, 1, 0, 1, 0, 0])
-/** Says that the components are RGB. */
-export const ADOBE_RGB = segment(Marker.adobe, utf8(Signature.adobe), [0, 100, 0, 0, 0, 0, 0])
-
-const CODE_SEGMENTS = STANDARD_CODES.map((table, i) => segment(Marker.huffmanTables, [(i & 1) * 16 + (i >> 1)], table))
+const JFIF = joined(segment(Marker.jfif, utf8(Signature.jfif), [1, 1, 0, 0, 1, 0, 1, 0, 0]))
+/** Says that the components are RGB, as their identifiers also do. */
+const ADOBE_RGB = joined(segment(Marker.adobe, utf8(Signature.adobe), [0, 100, 0, 0, 0, 0, 0]))
+const RGB_IDS = utf8('RGB')
 
 /** ICC.1 annex B.4. A profile of more than 255 pieces cannot be embedded. */
-function iccSegments(icc: Uint8Array): Uint8Array[] {
+function iccSegments(icc: Uint8Array): Bytes[] {
   const pieces = piecesOf(icc, MAX_PAYLOAD - Signature.icc.length - 2)
   if (pieces.length > 255) return []
-  return pieces.map((piece, i) => segment(Marker.icc, utf8(Signature.icc), [i + 1, pieces.length], piece))
+  return pieces.flatMap((piece, i) => segment(Marker.icc, utf8(Signature.icc), [i + 1, pieces.length], piece))
 }
 
 /** XMP part 3, 1.1.3.1: a packet too long for one segment goes out in pieces, named by its digest. */
-function xmpSegments(xmp: string): Uint8Array[] {
+function xmpSegments(xmp: string): Bytes[] {
   const packet = utf8(xmp)
-  if (packet.length <= MAX_PAYLOAD - Signature.xmp.length)
-    return [segment(Marker.exifOrXmp, utf8(Signature.xmp), packet)]
+  if (packet.length <= MAX_PAYLOAD - Signature.xmp.length) return segment(Marker.exifOrXmp, utf8(Signature.xmp), packet)
   const digest = createHash('md5').update(packet).digest('hex').toUpperCase()
   const pointer =
     '<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">' +
@@ -54,7 +54,9 @@ function xmpSegments(xmp: string): Uint8Array[] {
     '</rdf:RDF></x:xmpmeta>'
   const label = joined([utf8(Signature.extendedXmp + digest), uint32(packet.length)])
   const length = MAX_PAYLOAD - label.length - 4
-  const pieces = piecesOf(packet, length).map((piece, i) => segment(Marker.exifOrXmp, label, uint32(i * length), piece))
+  const pieces = piecesOf(packet, length).flatMap((piece, i) =>
+    segment(Marker.exifOrXmp, label, uint32(i * length), piece),
+  )
   return [...xmpSegments(pointer), ...pieces]
 }
 
@@ -63,7 +65,7 @@ export interface Embedded {
   readonly xmp?: string
 }
 
-function embeddedSegments({ icc, xmp }: Embedded): Uint8Array[] {
+function embeddedSegments({ icc, xmp }: Embedded): Bytes[] {
   return [...(xmp ? xmpSegments(xmp) : []), ...(icc ? iccSegments(icc) : [])]
 }
 
@@ -76,31 +78,48 @@ export function withEmbedded(file: Uint8Array, embedded: Embedded): Uint8Array {
   return joined([file.subarray(0, at), ...embeddedSegments(embedded), file.subarray(at)])
 }
 
-/** A baseline picture in gray or YCbCr. */
+export interface OutputComponent {
+  /** Blocks in an MCU. */
+  readonly across: number
+  readonly down: number
+  /** The quantiser, in zigzag order. Components that have the same array share a table. */
+  readonly steps: Bytes
+  /** Huffman tables, shared likewise. By default the standard ones, which the kernel writes with. */
+  readonly dc?: Bytes
+  readonly ac?: Bytes
+}
+
+/** A picture with one scan. It is gray or YCbCr unless `rgb` is set. */
 export interface OutputFrame extends Embedded {
   readonly width: number
   readonly height: number
-  /** Blocks across and down in an MCU, and the quantiser, of each component. */
-  readonly components: readonly { readonly across: number; readonly down: number; readonly steps: Bytes }[]
+  readonly components: readonly OutputComponent[]
+  readonly rgb?: boolean
+  readonly restartInterval?: number
 }
 
-/** Everything before the coded data of a file with one scan and the standard Huffman tables. */
+/** Everything before the coded data of a baseline file. */
 export function headerOf(frame: OutputFrame): Uint8Array {
-  const { width, height, components } = frame
-  const quantisers = [...new Set(components.map(({ steps }) => steps))]
-  const sampling = components.map(({ across, down, steps }, i) => [
-    i + 1,
-    across * 16 + down,
-    quantisers.indexOf(steps),
-  ])
-  const selectors = components.map((_, i) => [i + 1, i ? 0x11 : 0])
+  const { width, height, components, rgb, restartInterval } = frame
+  const numbered = (tables: Bytes[]) => {
+    const distinct = [...new Set(tables)]
+    return { distinct, slots: tables.map((table) => distinct.indexOf(table)) }
+  }
+  const steps = numbered(components.map(({ steps }) => steps))
+  const dc = numbered(components.map(({ dc }, i) => dc ?? STANDARD_CODES[i ? 2 : 0]))
+  const ac = numbered(components.map(({ ac }, i) => ac ?? STANDARD_CODES[i ? 3 : 1]))
+  const ids = rgb ? RGB_IDS : [1, 2, 3]
+  const sampling = components.flatMap(({ across, down }, i) => [ids[i], across * 16 + down, steps.slots[i]])
+  const selectors = components.flatMap((_, i) => [ids[i], dc.slots[i] * 16 + ac.slots[i]])
   return joined([
     START,
-    JFIF,
+    rgb ? ADOBE_RGB : JFIF,
     ...embeddedSegments(frame),
-    ...quantisers.map((steps, i) => segment(Marker.quantisers, [i], steps)),
-    segment(Marker.baseline, [8, ...uint16(height), ...uint16(width), components.length], ...sampling),
-    ...CODE_SEGMENTS.slice(0, components.length > 1 ? 4 : 2),
-    segment(Marker.scan, [components.length], ...selectors, [0, 63, 0]),
+    ...steps.distinct.flatMap((table, slot) => segment(Marker.quantisers, [slot], table)),
+    ...segment(Marker.baseline, [8, ...uint16(height), ...uint16(width), components.length, ...sampling]),
+    ...dc.distinct.flatMap((table, slot) => segment(Marker.huffmanTables, [slot], table)),
+    ...ac.distinct.flatMap((table, slot) => segment(Marker.huffmanTables, [16 + slot], table)),
+    ...(restartInterval ? segment(Marker.restartInterval, uint16(restartInterval)) : []),
+    ...segment(Marker.scan, [components.length, ...selectors, 0, 63, 0]),
   ])
 }

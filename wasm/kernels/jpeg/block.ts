@@ -3,8 +3,8 @@
 
 export const BLOCK_BYTES: usize = 128
 
-/** The byte offset in a block of each zigzag position (T.81 figure A.6). Damaged runs may read the zeros after it. */
-const ZIGZAG = memory.data(256, 16)
+/** The byte offset in a block of each zigzag position (T.81 figure A.6). */
+const ZIGZAG = memory.data(64, 16)
 
 function fillZigzag(): void {
   let position = 0

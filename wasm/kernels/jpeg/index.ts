@@ -1,3 +1,21 @@
 export { heapStart } from '../shared/heap'
 export { encodeStrip, padStrip, setQuantiser } from './encode'
+export { STRUCT_BYTES, setBlocks, setComponent, setPlane } from './frame'
+export { buildHuffman, HUFFMAN_BYTES } from './huffman'
+export { writePixels } from './pixels'
+export { readRow } from './read-row'
+export { reconstruct } from './reconstruct'
+export {
+  addPart,
+  feed,
+  isEscaped,
+  PIECE_BYTES,
+  restoreScan,
+  SCAN_BUFFER_BYTES,
+  saveScan,
+  setScan,
+  skipBits,
+  unreadBits,
+} from './scan'
+export { setRatios, writeMcus } from './transcode'
 export { finishWriting, flush, MAX_FLUSH_BYTES, setCodes, startWriting } from './write-blocks'

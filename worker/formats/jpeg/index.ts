@@ -1,3 +1,125 @@
-import type { Format } from '../format.ts'
+import { CorruptImageError, HttpError } from '../../errors.ts'
+import { budget } from '../../runtime/budget.ts'
+import type { ByteReader } from '../../sources/source.ts'
+import type { DecodeRequest, Decoding, Description, Format, Input, Master } from '../format.ts'
+import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
+import { ApplicationSegments, MAX_ICC_BYTES } from './application-segments.ts'
+import { streamingBytes } from './coded-data.ts'
+import { indexOf, shareProgress } from './file-index.ts'
+import { parseBytes, parseChunks } from './parser.ts'
+import { hasOneScan, mcuSize, type Structure } from './structure.ts'
+import { windowBands, windowBytes } from './window.ts'
 
-export const jpeg: Format | undefined = undefined
+interface Layout {
+  /** The structure as far as the first scan. */
+  readonly headers: Structure
+  readonly conversion: number
+}
+
+/** The reductions that the inverse DCT can make. */
+const SCALES = [1, 2, 4, 8]
+/** A file up to this size is read whole, and needs no index. */
+const SMALL_FILE_BYTES = 512 << 10
+const FIRST_READ_BYTES = 64 << 10
+const HEADER_READ_BYTES = 1 << 20
+const SLOW_PIXELS = 16_000_000
+
+/** Most headers end within the first read, and those with a large profile within the second. */
+async function* headerChunks(reader: ByteReader): AsyncGenerator<Uint8Array> {
+  const offset = Math.min(reader.size, FIRST_READ_BYTES)
+  yield await reader.read(0, offset)
+  yield* reader.stream({ offset, length: reader.size - offset }, HEADER_READ_BYTES)
+}
+
+/** Every block takes at least a bit, so a header that claims more of them than that is refused before any work. */
+function checkLength({ frame, scans }: Structure, size: number): void {
+  const mcu = mcuSize(frame)
+  const blocksPerMcu = frame.components.reduce((sum, { across, down }) => sum + across * down, 0)
+  const blocks = (frame.width / mcu.width) * (frame.height / mcu.height) * blocksPerMcu
+  if (blocks > 8 * (size - scans[0].start))
+    throw new CorruptImageError(`it is too short for a JPEG of ${frame.width}x${frame.height} pixels`)
+}
+
+async function readDescription({ reader }: Input): Promise<Description<Layout>> {
+  const segments = new ApplicationSegments()
+  const headers = await parseChunks(headerChunks(reader), {
+    size: reader.size,
+    headersOnly: true,
+    onSegment: (marker, payload) => segments.add(marker, payload),
+  })
+  checkLength(headers, reader.size)
+  const { width, height } = headers.frame
+  const { colour, conversion } = segments.colourOf(headers.frame)
+  return {
+    format: 'jpeg',
+    width,
+    height,
+    pageCount: 1,
+    levels: SCALES.map((scale) => ({ scale, width: Math.ceil(width / scale), height: Math.ceil(height / scale) })),
+    access: 'sequential',
+    colour,
+    ...readMetadata(segments.metadata()),
+    layout: { headers, conversion },
+  }
+}
+
+async function decode(master: Master<Layout>, { level, window }: DecodeRequest): Promise<Decoding> {
+  const { reader, scope } = master
+  const { headers, conversion } = master.description.layout
+  const request = { conversion, scale: SCALES[level], window, scope }
+  if (reader.size <= SMALL_FILE_BYTES) {
+    const read = () => reader.read(0, reader.size)
+    const structure = hasOneScan(headers) ? headers : parseBytes(await budget.spend(reader.size, scope.signal, read))
+    return {
+      bytes: windowBytes({ ...request, structure }) + reader.size,
+      async *bands() {
+        yield* windowBands(await read(), { ...request, structure })
+      },
+    }
+  }
+  const index = await indexOf(master, headers)
+  const { structure, entryPoints } = index
+  return {
+    bytes: windowBytes({ ...request, structure }) + streamingBytes(structure.scans) + 2 * entryPoints.bytes.length,
+    async *bands() {
+      try {
+        yield* windowBands(
+          { reader, range: { offset: 0, length: reader.size } },
+          { ...request, structure, entryPoints },
+        )
+      } finally {
+        shareProgress(master, index)
+      }
+    },
+  }
+}
+
+export const jpeg: Format<Layout> = {
+  name: 'jpeg',
+
+  sniff: (head) => head[0] === 0xff && head[1] === 0xd8 && head[2] === 0xff,
+
+  async describe(input) {
+    const { page, reader, scope } = input
+    if (page !== 1) throw new HttpError(400, `The image has no page ${page}: a JPEG has one`)
+    // The reads, and two copies of each thing that is put together from segments.
+    const bytes = Math.min(5 * reader.size, 3 * HEADER_READ_BYTES + 2 * MAX_ICC_BYTES + 6 * MAX_METADATA_BYTES)
+    return budget.spend(bytes, scope.signal, () => readDescription(input))
+  },
+
+  decode,
+
+  // A pixel of a reduced level is the mean of its own, and smooth upsampling carries chrominance to the next.
+  bleed: () => 2,
+
+  inspect({ width, height, layout: { headers } }) {
+    const { progressive, components } = headers.frame
+    const facts = {
+      coding: progressive ? 'progressive' : 'sequential',
+      sampling: components.map(({ across, down }) => `${across}x${down}`).join(', '),
+      restartInterval: headers.scans[0].restartInterval,
+    }
+    const slow = 'A JPEG is decoded in whole rows. Convert it to a tiled pyramidal TIFF, or let a pyramid be prepared.'
+    return { facts, advice: width * height > SLOW_PIXELS ? [slow] : [] }
+  },
+}

@@ -1,0 +1,94 @@
+import { type JpegKernel, place } from '../../../wasm/jpeg/kernel.ts'
+import { type CodedData, chunkBytesFor } from './coded-data.ts'
+import type { EntryPoints } from './entry-points.ts'
+import { CURSOR_BYTES, HUFFMAN_BYTES, ScanCursor } from './scan-cursor.ts'
+import { mcuSize, type Structure, stepsOf } from './structure.ts'
+
+const BLOCK_BYTES = 128
+const MASK_BYTES = 8
+/** The components' own state, and the piece of coded data on its way in. */
+const FIXED_BYTES = 20_000
+
+/** A rectangle of MCUs; `right` and `bottom` lie outside it. */
+export interface McuRange {
+  readonly left: number
+  readonly right: number
+  readonly top: number
+  readonly bottom: number
+}
+
+/** The kernel memory that a `BlockReader` takes to keep `mcus` columns. */
+export function blockReaderBytes({ frame, scans }: Structure, mcus: number): number {
+  const blocks = frame.components.reduce((sum, { across, down }) => sum + across * down, 0)
+  const masks = frame.progressive ? Math.ceil(frame.width / mcuSize(frame).width) * MASK_BYTES : 0
+  const tables = scans.flatMap(({ parts }) => parts.flatMap(({ dc, ac }) => [dc, ac])).filter(Boolean).length
+  return FIXED_BYTES + blocks * (mcus * BLOCK_BYTES + masks) + scans.length * CURSOR_BYTES + tables * HUFFMAN_BYTES
+}
+
+/**
+ * Decodes the coefficients of one row of MCUs at a time, into the kernel. Every scan has its own cursor and all advance
+ * together, so a progressive file needs no more than one row of coefficients either.
+ */
+export class BlockReader {
+  /** The address of the first component. */
+  readonly components: number
+  /** The row that is decoded next. */
+  row: number
+  readonly #stride: number
+  readonly #mcusAcross: number
+  readonly #cursors: ScanCursor[]
+  readonly #entryPoints: EntryPoints | undefined
+  /** The cursor that is waiting for bytes, in the middle of a row. */
+  #turn = 0
+
+  constructor(kernel: JpegKernel, data: CodedData, structure: Structure, range: McuRange, entryPoints?: EntryPoints) {
+    const { exports } = kernel
+    const { frame, scans } = structure
+    const mcu = mcuSize(frame)
+    const kept = range.right - range.left
+    this.#mcusAcross = Math.ceil(frame.width / mcu.width)
+    this.#entryPoints = entryPoints
+    this.#stride = exports.STRUCT_BYTES.value
+    this.components = kernel.allocate(frame.components.length * this.#stride)
+    for (const [index, { across, down }] of frame.components.entries()) {
+      const width = Math.ceil((frame.width * across * 8) / mcu.width)
+      const height = Math.ceil((frame.height * down * 8) / mcu.height)
+      const steps = place(kernel, new Uint8Array(new Uint16Array(stepsOf(structure, index)).buffer))
+      exports.setComponent(this.componentAt(index), across, down, width, height, steps)
+      const blocks = kernel.allocate(across * down * kept * BLOCK_BYTES)
+      const masks = frame.progressive ? kernel.allocate(across * down * this.#mcusAcross * MASK_BYTES) : 0
+      exports.setBlocks(this.componentAt(index), range.left, kept, blocks, masks)
+    }
+
+    this.row = entryPoints?.rowAbove(range.top) ?? 0
+    const staging = kernel.allocate(exports.PIECE_BYTES.value)
+    this.#cursors = scans.map((scan, index) => {
+      const cursor = new ScanCursor(kernel, scan, (component) => this.componentAt(component), staging)
+      const chunkBytes = chunkBytesFor(scan.end - scan.start, scans.length)
+      cursor.open(data, chunkBytes, entryPoints?.cursorAt(this.row, index), entryPoints?.cursorAt(range.bottom, index))
+      return cursor
+    })
+  }
+
+  componentAt(index: number): number {
+    return this.components + index * this.#stride
+  }
+
+  /** Decodes the next row. If it returns false, call it again after `fetch`: data in memory never needs that. */
+  readRow(): boolean {
+    for (; this.#turn < this.#cursors.length; this.#turn++)
+      if (!this.#cursors[this.#turn].readRow(this.row, this.#mcusAcross)) return false
+    this.#turn = 0
+    this.row++
+    this.#entryPoints?.note(this.row, this.#cursors)
+    return true
+  }
+
+  fetch(): Promise<void> {
+    return this.#cursors[this.#turn].fetch()
+  }
+
+  async close(): Promise<void> {
+    for (const cursor of this.#cursors) await cursor.close()
+  }
+}

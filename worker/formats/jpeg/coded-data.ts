@@ -1,0 +1,30 @@
+import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import { parseBytes, parseChunks } from './parser.ts'
+import type { Scan, Structure } from './structure.ts'
+
+/** A JPEG: in memory, or a stretch of a file. Offsets in its structure count from its own start. */
+export type CodedData = Uint8Array | { readonly reader: ByteReader; readonly range: ByteRange }
+
+/** One pass over a file makes about this many reads at most, however long it is and however many scans it has. */
+const READS_PER_PASS = 250
+const CHUNK_BYTES = 1 << 20
+const LEAST_CHUNK_BYTES = 1 << 18
+
+/** The size of the reads for `length` bytes that are one of `streams` read side by side. */
+export function chunkBytesFor(length: number, streams = 1): number {
+  const wanted = Math.max(CHUNK_BYTES / streams, LEAST_CHUNK_BYTES, (length * streams) / READS_PER_PASS)
+  return Math.max(1, Math.min(length, Math.ceil(wanted)))
+}
+
+/** The memory that streaming all the scans holds: the reader's two chunks of each. */
+export const streamingBytes = (scans: readonly Scan[]): number =>
+  scans.reduce((sum, { start, end }) => sum + Math.min(end - start, 2 * chunkBytesFor(end - start, scans.length)), 0)
+
+/** The memory that `readStructure` holds for a file of `length` bytes. */
+export const parsingBytes = (length: number): number => 3 * chunkBytesFor(length) + 200_000
+
+export function readStructure(data: CodedData, tables?: Uint8Array): Promise<Structure> | Structure {
+  if (data instanceof Uint8Array) return parseBytes(data, { tables })
+  const { reader, range } = data
+  return parseChunks(reader.stream(range, chunkBytesFor(range.length)), { size: range.length, tables })
+}

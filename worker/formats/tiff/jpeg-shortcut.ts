@@ -1,0 +1,152 @@
+// Serves a window of JPEG-compressed tiles without making pixels: as stored, or cropped and joined as coefficients.
+import { WRITER_BYTES } from '../../../wasm/jpeg/file-writer.ts'
+import { jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg/kernel.ts'
+import { Marker } from '../../../wasm/jpeg/markers.ts'
+import { quantisersFor } from '../../../wasm/jpeg/tables.ts'
+import { headerOf, joined, type OutputFrame } from '../../../wasm/jpeg/write-headers.ts'
+import { type Rect, type Size, sameSize } from '../../geometry.ts'
+import { budget, MB } from '../../runtime/budget.ts'
+import type { ByteRange } from '../../sources/source.ts'
+import type { DecodeRequest, Master } from '../format.ts'
+import { mosaicBytes, mosaicChunks, type Piece } from '../jpeg/mosaic.ts'
+import { parseBytes } from '../jpeg/parser.ts'
+import { type Frame, hasOneScan, isSubsampled, mcuSize, type Structure, stepsOf } from '../jpeg/structure.ts'
+import { holdsYcbcr } from './jpeg-segment.ts'
+
+/** One level of a pyramid whose tiles are JPEGs. */
+export interface JpegGrid {
+  /** The JPEGTables field. */
+  readonly tables?: Uint8Array
+  readonly ycbcr: boolean
+  /** 1 or 3. */
+  readonly channels: number
+  readonly tile: Size
+  readonly size: Size
+  /** Where tiles are stored, by their index in reading order. A tile that is left out has length 0. */
+  locate(tileIndexes: number[]): Promise<ByteRange[]> | ByteRange[]
+}
+
+/** Larger windows go through the pipeline, which streams. */
+const MAX_SIDE = 2048
+const MAX_TILES = 256
+const MAX_STORED_BYTES = 4 * MB
+/** Stored steps down to this part of the wanted ones are kept. For quality 80 that is up to stored quality 90. */
+const NEAR_QUALITY = 0.47
+/** What reading one baseline tile takes in the kernel, besides its coefficients. */
+const TILE_READER_BYTES = 80_000
+
+/** The tiles along one axis that hold `length` pixels from `start`, and the stretch of each that is wanted. */
+function spansOf(start: number, length: number, tile: number) {
+  const spans = []
+  for (let index = Math.floor(start / tile); index * tile < start + length; index++)
+    spans.push({ index, from: Math.max(0, start - index * tile), to: Math.min(tile, start + length - index * tile) })
+  return spans
+}
+
+/** A cut inside an MCU would leave the rest of it in the file, hidden but readable. Only the picture's edge may. */
+function fitsMcus(window: Rect, { tile, size }: JpegGrid, mcu: Size): boolean {
+  const fits = (start: number, side: keyof Size) => {
+    const end = start + window[side]
+    return tile[side] % mcu[side] === 0 && start % mcu[side] === 0 && (end % mcu[side] === 0 || end === size[side])
+  }
+  return fits(window.x, 'width') && fits(window.y, 'height')
+}
+
+const samplingOf = ({ components }: Frame) => components.map(({ across, down }) => `${across}x${down}`).join()
+
+/** Whether the stored quantisers can go out as they are: they fit a baseline file, and are not far finer than wanted. */
+function suitsQuality(structure: Structure, wanted: Uint8Array): boolean {
+  const stored = structure.frame.components.map((_, index) => Array.from(stepsOf(structure, index)))
+  const total = (steps: Iterable<number>) => [...steps].reduce((sum, step) => sum + step)
+  return (
+    stored.every((steps) => steps.every((step) => step > 0 && step < 256)) &&
+    total(stored[0]) >= NEAR_QUALITY * total(wanted)
+  )
+}
+
+/** The tile's own coded data under new headers, which hold its tables and say what its colours are. */
+function asStored({ bytes, structure }: Piece, rgb: boolean): Uint8Array | undefined {
+  const { frame, scans } = structure
+  const { parts, start, restartInterval } = scans[0]
+  const baseline = (['dc', 'ac'] as const).every((kind) => new Set(parts.map((part) => part[kind])).size <= 2)
+  if (!hasOneScan(structure) || !baseline || parts.some(({ component }, index) => component !== index)) return
+  // One that lacks its end marker may be cut short, which decoding it will tell.
+  if (bytes.at(-2) !== 0xff || bytes.at(-1) !== Marker.end) return
+  const components = frame.components.map((component, index) => ({ ...component, ...parts[index] }))
+  return joined([headerOf({ ...frame, components, rgb, restartInterval }), bytes.subarray(start)])
+}
+
+/** Undefined if it outgrows `room`, as it can when the stored Huffman tables suit the picture far better than ours. */
+function joinPieces(rows: Piece[][], frame: OutputFrame, room: number): Promise<Uint8Array | undefined> {
+  return jpegKernels.use((kernel) => {
+    const chunks = []
+    for (const chunk of mosaicChunks(kernel, rows, frame)) {
+      room -= chunk.length
+      if (room < 0) return undefined
+      chunks.push(chunk)
+    }
+    return chunks.length === 1 ? chunks[0] : joined(chunks)
+  })
+}
+
+/**
+ * The window as a baseline JPEG, or undefined where that needs pixels. Reserves its own memory.
+ *
+ * @example
+ * asJpeg: (master, request) => jpegShortcut(master, gridOf(master, request.level), request)
+ */
+export async function jpegShortcut(
+  { reader, scope }: Pick<Master, 'reader' | 'scope'>,
+  grid: JpegGrid,
+  { window, lossyQuality }: Required<DecodeRequest>,
+): Promise<Uint8Array | undefined> {
+  const { tile, size, tables } = grid
+  if (Math.max(window.width, window.height) > MAX_SIDE || !fitsMcus(window, grid, { width: 8, height: 8 })) return
+  const columns = spansOf(window.x, window.width, tile.width)
+  const rows = spansOf(window.y, window.height, tile.height)
+  if (columns.length * rows.length > MAX_TILES) return
+  const tilesAcross = Math.ceil(size.width / tile.width)
+  const ranges = await grid.locate(rows.flatMap((row) => columns.map(({ index }) => row.index * tilesAcross + index)))
+  const storedBytes = ranges.reduce((sum, { length }) => sum + length, 0)
+  if (storedBytes > MAX_STORED_BYTES || ranges.some(({ length }) => length === 0)) return
+  const room = 1.5 * storedBytes + (window.width * window.height) / 16 + 2000
+  const workBytes = KERNEL_BYTES + WRITER_BYTES + columns.length * TILE_READER_BYTES + 100 * window.width
+
+  return budget.spend(2 * storedBytes + 2 * room + workBytes, scope.signal, async () => {
+    const tiles = (await reader.readRanges(ranges)).map((bytes) => ({
+      bytes,
+      structure: parseBytes(bytes, { tables }),
+    }))
+    const first = tiles[0].structure
+    const mcu = mcuSize(first.frame)
+    const regular = ({ frame }: Structure) => sameSize(frame, tile) && samplingOf(frame) === samplingOf(first.frame)
+    if (first.frame.components.length !== grid.channels || !tiles.every(({ structure }) => regular(structure))) return
+    if (!fitsMcus(window, grid, mcu)) return
+    const pieces = rows.map((row, y) =>
+      columns.map((column, x) => ({
+        ...tiles[y * columns.length + x],
+        range: {
+          left: column.from / mcu.width,
+          right: Math.ceil(column.to / mcu.width),
+          top: row.from / mcu.height,
+          bottom: Math.ceil(row.to / mcu.height),
+        },
+      })),
+    )
+
+    const wanted = quantisersFor(lossyQuality)
+    const keepsSteps = suitsQuality(first, wanted[0])
+    const rgb = grid.channels === 3 && !holdsYcbcr(first.frame, grid.ycbcr)
+    const stored = keepsSteps && tiles.length === 1 && sameSize(window, tile) && asStored(pieces[0][0], rgb)
+    if (stored) return stored
+    // Where new data must be written anyway, full-size colour components cost more bytes than pixels cost time.
+    if (rgb || (!keepsSteps && grid.channels === 3 && !isSubsampled(first.frame))) return
+    if (!hasOneScan(first) || mosaicBytes(pieces) > workBytes) return
+    const components = first.frame.components.map(({ across, down }, index) => ({
+      across,
+      down,
+      steps: keepsSteps ? stepsOf(first, index) : wanted[Math.min(index, 1)],
+    }))
+    return joinPieces(pieces, { width: window.width, height: window.height, components }, room)
+  })
+}
