@@ -1,1 +1,4 @@
-export default {}
+import type { Delegate } from '../worker/delegate/contract.ts'
+
+/** Lets everyone see everything. Add methods here; docs/delegates.md lists them, and examples/ shows them at work. */
+export default {} satisfies Delegate

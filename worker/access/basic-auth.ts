@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto'
+import type { Settings } from '../config/schema.ts'
 import { HttpError } from '../errors.ts'
 
 export interface BasicCredentials {
@@ -28,4 +29,11 @@ export function requireBasicAuth(request: Request, credentials: BasicCredentials
   if (hasBasicCredentials(request, credentials)) return
   const headers = { 'WWW-Authenticate': `Basic realm="${credentials.realm}", charset="UTF-8"` }
   throw new HttpError(401, 'This needs a user name and password', { headers })
+}
+
+/** Applies `endpoint.public.auth.basic.*`. */
+export function requirePublicAuth(request: Request, settings: Settings): void {
+  if (!settings['endpoint.public.auth.basic.enabled']) return
+  const username = settings['endpoint.public.auth.basic.username']
+  requireBasicAuth(request, { realm: 'Edgeloupe', username, secret: settings['endpoint.public.auth.basic.secret'] })
 }

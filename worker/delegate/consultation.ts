@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 import { HttpError } from '../errors.ts'
 import type { Scope } from '../runtime/scope.ts'
-import { BadAnswer, type Check } from './answers.ts'
+import { BadAnswer, type Check, optional } from './answers.ts'
 import { createContext, type Facts, type Visit } from './context.ts'
 import type { Delegate, DelegateContext } from './contract.ts'
 
@@ -61,6 +61,11 @@ export class Consultation {
       throw failure('failed')
     }
     throw failure('did not answer in time')
+  }
+
+  /** As `ask`, for a method that may be left out or answer nothing. */
+  askIfPresent<Value>(method: Method, check: Check<Value>, ...leading: unknown[]): Promise<Value | undefined> | undefined {
+    return this.has(method) ? this.ask(method, optional(check), ...leading) : undefined
   }
 
   #currentContext(): DelegateContext {

@@ -1,35 +1,51 @@
 import { accepts } from 'hono/accepts'
+import { withAdditions } from '../access/additions.ts'
 import { clientCacheControl } from '../cache/client.ts'
 import { deliverImage } from '../cache/deliver.ts'
-import { withMaster } from '../cache/masters.ts'
+import { planFacts } from '../delegate/facts.ts'
+import type { Master } from '../formats/format.ts'
 import { canonicalParameters } from '../iiif/canonical.ts'
 import { checkLimits } from '../iiif/checks.ts'
 import { contentDisposition } from '../iiif/disposition.ts'
 import { OUTPUT_FORMATS } from '../iiif/format.ts'
-import { decodeIdentifier } from '../iiif/path.ts'
+import type { ImageParameters } from '../iiif/path.ts'
 import { MEDIA_TYPES, type OutputFormat } from '../iiif/plan.ts'
 import { type PlannedRequest, planRequest } from '../iiif/planner.ts'
-import { locate } from '../sources/locate.ts'
+import { Admission } from './admission.ts'
 import type { IiifCall } from './context.ts'
 import { isOversizedOriginal, serveOriginal } from './original.ts'
 import { subjectOf } from './subject.ts'
 
 export async function serveImage(call: IiifCall<'image'>): Promise<Response> {
-  const { c, scope, target, version, rules } = call
-  const identifier = decodeIdentifier(target.rawIdentifier, scope.settings.slash_substitute)
-  const parameters = { ...target.parameters, format: target.parameters.format ?? negotiateFormat(call) }
-  const file = await locate(identifier, scope)
-  return withMaster({ scope, identifier, page: 1, file }, async (master) => {
-    const planned = planRequest({ version, parameters, subject: subjectOf(master.description), rules })
-    const { plan } = planned
-    const original = isOversizedOriginal(master, plan, rules)
-    checkLimits(planned, original ? Infinity : rules.maxPixels)
-    const response = original
-      ? await serveOriginal(c.req.raw, master, plan)
-      : await deliverImage({ request: c.req.raw, master, plan })
-    addHeaders(response.headers, call, planned, identifier)
-    return response
-  })
+  const request = call.c.req.raw
+  const admission = new Admission(call)
+  try {
+    return await admission.open(async (master) => {
+      const { planned, original } = await approve(call, admission, master, call.target.parameters)
+      const { plan } = planned
+      const response = await (original ? serveOriginal(request, master, plan) : deliverImage({ request, master, plan }))
+      addHeaders(response.headers, call, admission, planned)
+      return response
+    })
+  } catch (error) {
+    return admission.settle(error)
+  }
+}
+
+/** Plans an image, adds what the delegate adds, and throws unless `authorize` and the limits allow the result. */
+export async function approve(call: IiifCall, admission: Admission, master: Master, asked: ImageParameters) {
+  const { version, rules } = call
+  const { settings } = call.scope
+  const { delegate, meta } = admission
+  const parameters = { ...asked, format: asked.format ?? negotiateFormat(call) }
+  const bare = planRequest({ version, parameters, subject: subjectOf(master.description, meta.constraint), rules })
+  delegate.learn(() => planFacts(bare, settings))
+  const planned = { ...bare, plan: await withAdditions(bare, settings, delegate) }
+  delegate.learn(() => planFacts(planned, settings))
+  await admission.judge('authorize')
+  const original = !meta.constraint && isOversizedOriginal(master, planned.plan, rules)
+  checkLimits(planned, original ? Infinity : rules.maxPixels)
+  return { planned, original }
 }
 
 function negotiateFormat({ c, rules }: IiifCall): OutputFormat {
@@ -39,17 +55,17 @@ function negotiateFormat({ c, rules }: IiifCall): OutputFormat {
   return formats.find((format) => MEDIA_TYPES[format] === type) ?? 'jpg'
 }
 
-function addHeaders(headers: Headers, call: IiifCall<'image'>, planned: PlannedRequest, name: string): void {
-  const { scope, url, version, rules, id, target } = call
-  const cacheControl = clientCacheControl(scope, { personal: false })
+function addHeaders(headers: Headers, call: IiifCall<'image'>, admission: Admission, planned: PlannedRequest): void {
+  const { scope, url, version, rules, target } = call
+  const cacheControl = clientCacheControl(scope, { personal: admission.personal })
   if (cacheControl) headers.set('Cache-Control', cacheControl)
   if (!target.parameters.format) headers.append('Vary', 'Accept')
   if (version > 1 && !rules.disabled.has('canonicalLinkHeader'))
-    headers.append('Link', `<${id}/${canonicalParameters(planned)}>;rel="canonical"`)
+    headers.append('Link', `<${admission.id}/${canonicalParameters(planned)}>;rel="canonical"`)
 
   const query = url.searchParams
   const fallback = query.has('download') ? 'attachment' : scope.settings['endpoint.iiif.content_disposition']
   const requested = query.get('response-content-disposition') ?? fallback
-  const disposition = contentDisposition(requested, `${name}.${planned.plan.format}`)
+  const disposition = contentDisposition(requested, `${admission.name}.${planned.plan.format}`)
   if (disposition) headers.set('Content-Disposition', disposition)
 }

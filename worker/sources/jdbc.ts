@@ -1,5 +1,4 @@
-import { expect, optionalText, text } from '../delegate/answers.ts'
-import type { Consultation, Method } from '../delegate/consultation.ts'
+import { expect, text } from '../delegate/answers.ts'
 import { digest } from '../digest.ts'
 import { SourceChangedError, UnsupportedImageError } from '../errors.ts'
 import { boundDatabase, type Database } from './databases.ts'
@@ -81,9 +80,6 @@ function lookupSql(answer: unknown): string {
   return sql
 }
 
-const detail = (delegate: Consultation, method: Method) =>
-  delegate.has(method) ? delegate.ask(method, optionalText) : undefined
-
 export const jdbcSource: BuiltInSource = {
   name: 'JdbcSource',
   async locate(identifier, scope, delegate) {
@@ -91,8 +87,8 @@ export const jdbcSource: BuiltInSource = {
     return rowFile(boundDatabase(scope), {
       key: delegate.has(keyMethod) ? await lookUp(delegate, keyMethod, rowKey) : identifier,
       sql: await lookUp(delegate, 'getJDBCSourceLookupSQL', lookupSql),
-      mediaType: await detail(delegate, 'getJDBCSourceMediaType'),
-      lastModified: await detail(delegate, 'getJDBCSourceLastModified'),
+      mediaType: await delegate.askIfPresent('getJDBCSourceMediaType', text),
+      lastModified: await delegate.askIfPresent('getJDBCSourceLastModified', text),
     })
   },
 }

@@ -1,0 +1,121 @@
+import { requirePublicAuth } from '../access/basic-auth.ts'
+import {
+  type MetaIdentifier,
+  parseMetaIdentifier,
+  parsePage,
+  reduceConstraint,
+  sameConstraint,
+  serializeMetaIdentifier,
+} from '../access/meta-identifier.ts'
+import { checkVerdict, Redirection, type Rescale } from '../access/verdict.ts'
+import type { CachedMaster } from '../cache/keys.ts'
+import { withMaster } from '../cache/masters.ts'
+import { Consultation } from '../delegate/consultation.ts'
+import { masterFacts } from '../delegate/facts.ts'
+import { HttpError } from '../errors.ts'
+import { decodeIdentifier, encodeIdentifier } from '../iiif/path.ts'
+import { locate } from '../sources/locate.ts'
+import type { IiifCall } from './context.ts'
+import { publicRoot } from './public-url.ts'
+
+/** One request on its way past the delegate. The master can be opened only through `open`, which asks first. */
+export class Admission {
+  readonly delegate: Consultation
+  /** The root of the server's public URLs. */
+  readonly root: string
+  /** The public base URI of the image, with its page and constraint. */
+  id: string
+  /** The decoded meta-identifier. */
+  readonly name: string
+  meta: MetaIdentifier
+  readonly #call: IiifCall
+
+  constructor(call: IiifCall, { probe = false } = {}) {
+    const { c, scope, url, target } = call
+    this.#call = call
+    this.root = publicRoot(c, url)
+    this.id = call.id
+    this.name = decodeIdentifier(target.rawIdentifier, scope.settings.slash_substitute)
+    this.meta = { identifier: this.name }
+    const requestUri = call.id + this.#tail
+    this.delegate = new Consultation(scope, { request: c.req.raw, baseUri: this.root, requestUri, probe })
+  }
+
+  /** The response depends on who asked. */
+  get personal(): boolean {
+    return this.delegate.personal || this.#call.scope.settings['endpoint.public.auth.basic.enabled']
+  }
+
+  /** Checks credentials, asks `preAuthorize`, and only then finds the master and runs `work` on it. */
+  async open<T>(work: (master: CachedMaster) => Promise<T>): Promise<T> {
+    const { c, scope } = this.#call
+    requirePublicAuth(c.req.raw, scope.settings)
+    await this.#identify()
+    await this.judge('preAuthorize')
+    const { identifier, page = 1, constraint } = this.meta
+    const file = await locate(identifier, scope, this.delegate)
+    return withMaster({ scope, identifier, page, file }, (master) => {
+      this.delegate.learn(() => ({ ...masterFacts(master.description), scaleConstraint: constraint ? [...constraint] : null }))
+      return work(master)
+    })
+  }
+
+  /** Throws a `Refusal` or a `Redirection` unless the delegate lets the request through. */
+  async judge(method: 'preAuthorize' | 'authorize'): Promise<void> {
+    if (!this.delegate.has(method)) return
+    const obstacle = await this.delegate.ask(method, checkVerdict)
+    if (obstacle instanceof HttpError) throw obstacle
+    // A redirect to the constraint that the request already has would never end: the client is where it should be.
+    if (obstacle && !sameConstraint(obstacle.constraint, this.meta.constraint))
+      throw await this.#redirection(obstacle, this.#call.url.search)
+  }
+
+  /** The Cache-Control of a refusal or a redirect, which may be different next time. */
+  get unsettledCacheControl(): string {
+    return this.personal ? 'private, no-cache' : 'no-cache'
+  }
+
+  /** A redirect as its response. Any other error is thrown on, marked private if it depends on who asked. */
+  settle(error: unknown): Response {
+    if (error instanceof Redirection) {
+      const headers = { ...error.headers, 'Cache-Control': this.unsettledCacheControl }
+      return new Response(null, { status: error.status, headers })
+    }
+    if (!(error instanceof HttpError && this.personal)) throw error
+    const headers = { ...error.headers, 'Cache-Control': 'private, no-cache, must-revalidate' }
+    throw new HttpError(error.status, error.message, { headers })
+  }
+
+  get #tail(): string {
+    const { target } = this.#call
+    return target.kind === 'image' ? `/${target.rawParameters}` : target.kind === 'info' ? '/info.json' : ''
+  }
+
+  async #identify(): Promise<void> {
+    const { scope, url } = this.#call
+    const written = await parseMetaIdentifier(this.name, scope.settings, this.delegate)
+    const queried = written.page === undefined && url.search ? url.searchParams.get('page') : null
+    this.meta = queried === null ? written : { ...written, page: parsePage(queried) }
+    const { identifier, page = null, constraint } = this.meta
+    this.delegate.learn(() => ({ identifier, pageNumber: page, scaleConstraint: [...(constraint ?? [1, 1])] }))
+    const reduced = constraint && reduceConstraint(constraint)
+    if (!sameConstraint(constraint, reduced)) throw await this.#redirection({ status: 301, constraint: reduced }, '')
+    // Viewers drop the query when they ask for tiles, so the id must name the page.
+    if (queried !== null && page !== 1) this.id = await this.#idWith(this.meta)
+  }
+
+  async #redirection({ status, constraint }: Rescale, query: string): Promise<Redirection> {
+    const service = await this.#idWith({ ...this.meta, constraint })
+    return new Redirection(status, service + this.#tail + query, service)
+  }
+
+  /** The public base URI under another page or constraint. A trusted proxy may know the image by another name. */
+  async #idWith(meta: MetaIdentifier): Promise<string> {
+    const { id, endpoint, scope } = this.#call
+    const { settings } = scope
+    const shown = decodeIdentifier(id.slice(endpoint.length + 1), settings.slash_substitute)
+    const { identifier } = shown === this.name ? meta : await parseMetaIdentifier(shown, settings, this.delegate)
+    const text = await serializeMetaIdentifier({ ...meta, identifier }, settings, this.delegate)
+    return `${endpoint}/${encodeIdentifier(text.toWellFormed(), settings.slash_substitute)}`
+  }
+}

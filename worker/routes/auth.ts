@@ -1,0 +1,98 @@
+import type { MiddlewareHandler } from 'hono'
+import { AUTH_CONTEXT, PROBE_PATH } from '../access/auth-flow.ts'
+import { Redirection } from '../access/verdict.ts'
+import { expect } from '../delegate/answers.ts'
+import { Consultation } from '../delegate/consultation.ts'
+import { HttpError } from '../errors.ts'
+import { type ImageParameters, parsePath } from '../iiif/path.ts'
+import { parseRegion } from '../iiif/region.ts'
+import { rulesOf } from '../iiif/rules.ts'
+import { parseSize } from '../iiif/size.ts'
+import { Admission } from './admission.ts'
+import type { AppContext, AppEnv, IiifCall } from './context.ts'
+import { approve } from './image.ts'
+import { findMount } from './mounts.ts'
+import { mountPath, publicIdentifier, publicRoot } from './public-url.ts'
+
+const CORS = { 'Access-Control-Allow-Origin': '*' }
+const METHODS = 'GET,HEAD,OPTIONS'
+
+/** What the probe of an image service asks about: full/max/0/default.jpg. */
+const WHOLE_IMAGE: ImageParameters = {
+  region: parseRegion('full', 3),
+  size: parseSize('max', 3),
+  mirror: false,
+  degrees: 0,
+  quality: 'color',
+  format: 'jpg',
+}
+
+/** IIIF Authorization Flow 2.0 under /auth/: our probe service, and the delegate's own access and token services. */
+export const authRoutes: MiddlewareHandler<AppEnv> = async (c, next) => {
+  if (!c.req.url.includes('/auth/')) return next()
+  const url = new URL(c.req.url)
+  const path = url.pathname.slice(mountPath(c).length)
+  if (!path.startsWith('/auth/')) return next()
+  const response = path.startsWith(`${PROBE_PATH}/`)
+    ? await serveProbe(c, url, path.slice(PROBE_PATH.length))
+    : await serveByDelegate(c, url, path)
+  return response ?? next()
+}
+
+async function serveByDelegate(c: AppContext, url: URL, path: string): Promise<Response | undefined> {
+  const baseUri = publicRoot(c, url)
+  const delegate = new Consultation(c.var.scope, { request: c.req.raw, baseUri, requestUri: baseUri + path })
+  const copy = (answer: unknown) => {
+    expect(answer instanceof Response, 'the answer must be a Response')
+    return new Response(answer.body, answer)
+  }
+  const response = await delegate.askIfPresent('serveAccessService', copy, c.req.raw)
+  if (response && !response.headers.has('Cache-Control')) response.headers.set('Cache-Control', 'private, no-store')
+  return response
+}
+
+async function serveProbe(c: AppContext, url: URL, path: string): Promise<Response | undefined> {
+  const { scope } = c.var
+  const mount = findMount(scope.settings, path)
+  if (!mount?.enabled) return undefined
+  if (c.req.method === 'OPTIONS') {
+    const allowed = { 'Access-Control-Allow-Methods': METHODS, 'Access-Control-Allow-Headers': 'Authorization, *' }
+    return new Response(null, { status: 204, headers: { ...CORS, ...allowed, 'Access-Control-Max-Age': '86400' } })
+  }
+  if (c.req.method !== 'GET' && c.req.method !== 'HEAD')
+    throw new HttpError(405, `The probe service is read with ${METHODS}`, { headers: { Allow: METHODS } })
+
+  const { version, prefix } = mount
+  const probe = async () => {
+    const target = parsePath(path.slice(prefix.length + 1), version)
+    const endpoint = publicRoot(c, url) + prefix
+    const id = `${endpoint}/${publicIdentifier(c, target.rawIdentifier)}`
+    return rehearse({ c, scope, url, version, rules: rulesOf(scope.settings), target, endpoint, id })
+  }
+  const work = probe().catch((error) => {
+    if (!(error instanceof HttpError)) throw error
+    if (error.status >= 500) scope.log.error(`${error.status} ${url.pathname}: ${error.message}`)
+    return { status: error.status }
+  })
+  // As for images: a disconnect must not end the work with its memory still reserved.
+  scope.waitUntil(work.catch(() => {}))
+  // Section 5.2: the HTTP status is always 200, and the body has the one that the image would get.
+  const result = { '@context': AUTH_CONTEXT, type: 'AuthProbeResult2', ...(await work) }
+  return Response.json(result, { headers: { ...CORS, 'Cache-Control': 'private, no-store' } })
+}
+
+/** Takes a request for an image as far as its verdicts and limits, and renders nothing. */
+async function rehearse(call: IiifCall) {
+  const { target, version, endpoint } = call
+  const admission = new Admission(call, { probe: true })
+  const parameters = target.kind === 'image' ? target.parameters : WHOLE_IMAGE
+  try {
+    await admission.open((master) => approve(call, admission, master, parameters))
+    return { status: 200 }
+  } catch (error) {
+    if (!(error instanceof Redirection)) throw error
+    const service = target.kind !== 'image' && error.service
+    const id = service || (URL.parse(error.headers.Location, `${endpoint}/`)?.href ?? error.headers.Location)
+    return { status: error.status, location: { id, type: service ? `ImageService${version}` : 'Image' } }
+  }
+}
