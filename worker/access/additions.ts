@@ -38,7 +38,11 @@ function xmp(answer: unknown): string | undefined {
 }
 
 /** The plan with the redactions, overlay and XMP that the delegate and the settings add to it. */
-export async function withAdditions(planned: PlannedRequest, settings: Settings, delegate: Consultation): Promise<Plan> {
+export async function withAdditions(
+  planned: PlannedRequest,
+  settings: Settings,
+  delegate: Consultation,
+): Promise<Plan> {
   const { plan, subject } = planned
   // Boxes outside the region stay: their pixels can still reach it through filters and reduced levels.
   const boxes = (answer: unknown) => list(answer, MAX_REDACTIONS).flatMap((box) => redactionIn(subject, box) ?? [])

@@ -23,7 +23,8 @@ export async function withProbeService(
   if (!service?.length) return document
   const probe = { id, type: 'AuthProbeService2', service }
   // Only API 3 lets the context be a list, with its own last.
-  if (version < 3) return { ...document, service: [...asList(document.service), { '@context': AUTH_CONTEXT, ...probe }] }
+  if (version < 3)
+    return { ...document, service: [...asList(document.service), { '@context': AUTH_CONTEXT, ...probe }] }
   const contexts = new Set([AUTH_CONTEXT, ...asList(document['@context'])])
   return { ...document, '@context': [...contexts], service: [...asList(document.service), probe] }
 }

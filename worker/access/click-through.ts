@@ -1,6 +1,6 @@
 import { html, raw } from 'hono/html'
-import { serialize } from 'hono/utils/cookie'
 import { sign, verify } from 'hono/jwt'
+import { serialize } from 'hono/utils/cookie'
 import type { Delegate, DelegateContext } from '../delegate/contract.ts'
 import type { Env } from '../runtime/scope.ts'
 import { AUTH_CONTEXT } from './auth-flow.ts'

@@ -57,7 +57,8 @@ export function checkVerdict(answer: unknown): Refusal | Redirection | Rescale |
   if (status >= 300 && status < 400) return redirect(status, verdict)
   const stray = ['location', 'scale_numerator', 'scale_denominator'].find((key) => verdict[key])
   expect(!stray, `${stray} needs a status_code of 3xx`)
-  if (status === 401) return new Refusal(401, headerValue(verdict.challenge, 'challenge').replace(/[^ -~]+/g, encodeURI))
+  if (status === 401)
+    return new Refusal(401, headerValue(verdict.challenge, 'challenge').replace(/[^ -~]+/g, encodeURI))
   if (status >= 400) return new Refusal(status)
   expect(!verdict.challenge, 'challenge needs a status_code of 401')
   return undefined

@@ -5,12 +5,6 @@ import { BadAnswer, type Check, optional } from './answers.ts'
 import { createContext, type Facts, type Visit } from './context.ts'
 import type { Delegate, DelegateContext } from './contract.ts'
 
-declare module '../runtime/scope.ts' {
-  interface Extensions {
-    readonly delegate?: Delegate
-  }
-}
-
 export type Method = keyof Delegate
 
 const TIMED_OUT = Symbol('timed out')
@@ -64,7 +58,11 @@ export class Consultation {
   }
 
   /** As `ask`, for a method that may be left out or answer nothing. */
-  askIfPresent<Value>(method: Method, check: Check<Value>, ...leading: unknown[]): Promise<Value | undefined> | undefined {
+  askIfPresent<Value>(
+    method: Method,
+    check: Check<Value>,
+    ...leading: unknown[]
+  ): Promise<Value | undefined> | undefined {
     return this.has(method) ? this.ask(method, optional(check), ...leading) : undefined
   }
 

@@ -5,7 +5,8 @@ import type { Env } from '../runtime/scope.ts'
 
 /** One step of an image request, with its values resolved to pixels. Steps that change nothing are left out. */
 export type Operation =
-  | ({ readonly class: 'Crop' | 'Redaction' } & Rect)
+  | ({ readonly class: 'Crop' } & Rect)
+  | ({ readonly class: 'Redaction' } & Rect)
   | ({ readonly class: 'Scale' } & Size)
   | { readonly class: 'Transpose'; readonly axis: 'horizontal' }
   | { readonly class: 'Rotate'; readonly degrees: number }

@@ -55,7 +55,10 @@ export class Admission {
     const { identifier, page = 1, constraint } = this.meta
     const file = await locate(identifier, scope, this.delegate)
     return withMaster({ scope, identifier, page, file }, (master) => {
-      this.delegate.learn(() => ({ ...masterFacts(master.description), scaleConstraint: constraint ? [...constraint] : null }))
+      this.delegate.learn(() => ({
+        ...masterFacts(master.description),
+        scaleConstraint: constraint ? [...constraint] : null,
+      }))
       return work(master)
     })
   }

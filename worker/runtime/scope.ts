@@ -1,4 +1,5 @@
 import type { Settings } from '../config/schema.ts'
+import type { Delegate } from '../delegate/contract.ts'
 import type { Format } from '../formats/format.ts'
 import type { Source } from '../sources/source.ts'
 import type { Logger } from './log.ts'
@@ -22,10 +23,11 @@ export interface CacheUse {
   readonly write: boolean
 }
 
-/** What plugins add. Their sources and formats are tried in order, before the built-in ones. */
+/** What the delegate and plugins add. Plugins' sources and formats are tried in order, before the built-in ones. */
 export interface Extensions {
   readonly sources: readonly Source[]
   readonly formats: readonly Format[]
+  readonly delegate?: Delegate
   /** Called after the built-in caches were purged: of one identifier, or of everything. */
   afterPurge?(identifier?: string): Promise<void>
 }

@@ -1,0 +1,8 @@
+import { clickThrough } from '../../worker/access/click-through.ts'
+
+/** Shows images to those who agree to the terms, by IIIF Authorization Flow 2.0. Needs the secret TERMS_KEY. */
+export default clickThrough<{ TERMS_KEY: string }>({
+  label: 'Terms of use',
+  note: 'These images are for private study only.',
+  secret: (env) => env.TERMS_KEY,
+})

@@ -1,0 +1,13 @@
+import type { Delegate } from '../../worker/delegate/contract.ts'
+
+/** Boxes to hide, in full-resolution pixels. A real list would come from a database. */
+const HIDDEN = new Map([['letter.tif', [{ x: 120, y: 80, width: 200, height: 60 }]]])
+
+/** Blacks out parts of some images, and signs larger outputs. Needs overlays.strategy=ScriptStrategy. */
+export default {
+  getRedactions: ({ identifier }) => HIDDEN.get(identifier),
+  getOverlay({ resultingSize }) {
+    if (resultingSize.width < 400 || resultingSize.height < 300) return null
+    return { string: 'Example Library', position: 'bottom right', inset: 10, font_size: 24, color: 'white' }
+  },
+} satisfies Delegate
