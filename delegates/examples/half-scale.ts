@@ -8,6 +8,9 @@ export default {
     // Viewers round up at the picture's far edges only.
     const atMostHalf = (output: number, start: number, length: number, edge: number) =>
       2 * output <= length + (start + length === edge ? 1 : 0)
-    return atMostHalf(size.width, crop.x, crop.width, full.width) && atMostHalf(size.height, crop.y, crop.height, full.height)
+    return (
+      atMostHalf(size.width, crop.x, crop.width, full.width) &&
+      atMostHalf(size.height, crop.y, crop.height, full.height)
+    )
   },
 } satisfies Delegate

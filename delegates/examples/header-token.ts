@@ -1,5 +1,5 @@
-import type { Delegate } from '../../worker/delegate/contract.ts'
 import { sameSecret } from '../../worker/access/basic-auth.ts'
+import type { Delegate } from '../../worker/delegate/contract.ts'
 
 /** Asks for the secret API_TOKEN in an X-Api-Token header. */
 export default {

@@ -1,5 +1,5 @@
-import type { Delegate } from '../../worker/delegate/contract.ts'
 import { sameSecret } from '../../worker/access/basic-auth.ts'
+import type { Delegate } from '../../worker/delegate/contract.ts'
 
 /** Members, known by a cookie, see everything. Guests are sent to the same image at a quarter of its size. */
 export default {

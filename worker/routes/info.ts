@@ -2,7 +2,6 @@ import { accepts } from 'hono/accepts'
 import { PROBE_PATH, withProbeService } from '../access/auth-flow.ts'
 import { Refusal } from '../access/verdict.ts'
 import { clientCacheControl } from '../cache/client.ts'
-import { notModified } from '../cache/conditional.ts'
 import { json } from '../delegate/answers.ts'
 import { digest } from '../digest.ts'
 import type { Description, Master } from '../formats/format.ts'
@@ -25,7 +24,7 @@ export async function serveInfo(call: IiifCall<'info'>): Promise<Response> {
 }
 
 async function described(call: IiifCall, admission: Admission, { description, reader }: Master): Promise<Response> {
-  const { c, scope, version, rules } = call
+  const { scope, version, rules } = call
   const document = {
     ...infoDocument({ version, rules, id: admission.id }, subjectOf(description, admission.meta.constraint)),
     ...(version > 1 && scope.settings['endpoint.iiif.embedded_metadata'] && embeddedMetadata(description)),
@@ -36,7 +35,7 @@ async function described(call: IiifCall, admission: Admission, { description, re
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
   const cacheControl = clientCacheControl(scope, { personal: admission.personal })
   if (cacheControl) headers.set('Cache-Control', cacheControl)
-  return notModified(c.req.raw, headers) ?? new Response(body, { headers })
+  return new Response(body, { headers })
 }
 
 /** A refusal says nothing of the image, but carries the delegate's keys so that a viewer can find where to log in. */
