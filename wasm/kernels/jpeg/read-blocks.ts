@@ -1,7 +1,8 @@
+// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // Decodes one block's share of a scan. Each function returns false if the bits cannot be what an encoder wrote.
 import { clearBlock, offsetOf } from './block'
 import { ENDS_BLOCK, lengthOf, lookUp, maskOf, runOf, signedValue } from './huffman'
-import { type Part, peek, type Scan } from './scan'
+import { Part, peek, Scan } from './scan'
 
 /** T.81 F.2.2.1 and G.1.2.1. It is the first thing read for any block, so it also clears the rest. */
 export function readDc(scan: Scan, part: Part, block: usize): bool {

@@ -1,7 +1,8 @@
+// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // Blocks to samples. A reduced level is the mean of the samples that each of its own covers, as in libjpeg.
 import { BLOCK_BYTES } from './block'
 import { inverseDct, leftOver } from './dct'
-import type { Component } from './frame'
+import { Component } from './frame'
 
 const FRACTION_BITS = 5
 /** 128.5, with those bits. */

@@ -1,7 +1,8 @@
+// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // A cursor in one scan. WASM has no byte swap, so the coded bytes are turned round as they are unstuffed: they run from
 // high addresses to low, and one little-endian load gives the next eight in order.
 import { reversed } from './block'
-import type { Component } from './frame'
+import { Component } from './frame'
 
 /** The most bytes that `feed` takes at once. */
 export const PIECE_BYTES: usize = 16384

@@ -1,6 +1,7 @@
+// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // Brings a component's samples to the output's resolution. Where that doubles them, each new sample is three parts the
 // nearer stored one and one part the farther, rounded as libjpeg rounds it. Other ratios repeat samples.
-import type { Component } from './frame'
+import { Component } from './frame'
 
 function storedRow(component: Component, row: i32): usize {
   const height = (component.height + (1 << component.shiftY) - 1) >> component.shiftY
