@@ -1,0 +1,41 @@
+import { writeFileSync } from 'node:fs'
+import { Argument, program } from 'commander'
+import { chart } from './chart.ts'
+import { makeMasters } from './masters.ts'
+import { markdownTable, type Suite } from './report.ts'
+import { cold } from './suites/cold.ts'
+import { download } from './suites/download.ts'
+import { far } from './suites/far.ts'
+import { load } from './suites/load.ts'
+import { scale } from './suites/scale.ts'
+import { tiles } from './suites/tiles.ts'
+
+const SUITES: Record<string, Suite> = { tiles, cold, far, download, scale, load }
+
+program
+  .name('npm run bench --')
+  .description(
+    'Measures the real Worker in workerd, beside IIPImage where that is installed. Run nothing else meanwhile.',
+  )
+  .addArgument(new Argument('[suites...]').choices(Object.keys(SUITES)).default(['tiles', 'cold', 'far']))
+  .option('--masters <folder>', 'where the masters are made and kept', '.edgeloupe/bench')
+  .option('--picture <file>', 'make the masters from this picture instead of a drawn one')
+  .option('--only <names>', 'only these masters, with commas')
+  .option('--seed <number>', 'chooses where viewers look', '1')
+  .option('--runs <number>', 'each timing is the median of this many new servers', '3')
+  .option('--seconds <number>', 'the length of the load suite', '300')
+  .option('--chart <file>', 'write the tiles suite as an SVG chart')
+  .parse()
+
+const { masters: folder, picture, only, seed, runs, seconds, chart: chartFile } = program.opts<Record<string, string>>()
+const options = { folder, seed: Number(seed), runs: Number(runs), seconds: Number(seconds) }
+
+for (const name of program.processedArgs[0]) {
+  const suite = SUITES[name]
+  const masters = suite.masters.filter((master) => !only || only.split(',').includes(master))
+  if (!masters.length) continue
+  await makeMasters(folder, masters, picture)
+  const rows = await suite.run(masters, options)
+  console.log(`\n## ${name}\n\n${markdownTable(rows)}`)
+  if (suite === tiles && chartFile) writeFileSync(chartFile, chart(rows))
+}
