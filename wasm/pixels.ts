@@ -31,6 +31,19 @@ interface PixelFunctions {
     ...line: number[]
   ): void
   sharpenRow(rows: number, scratch: number, to: number, samples: number, channels: number, gain: number): void
+  convertBySums(from: number, to: number, pixels: number, channels: number, table: number): void
+  convertByGrid(
+    from: number,
+    to: number,
+    pixels: number,
+    channels: number,
+    table: number,
+    inks: number,
+    points: number,
+  ): void
+  convertLab(from: number, to: number, pixels: number, channels: number, table: number): void
+  convertInks(from: number, to: number, pixels: number, channels: number): void
+  toRgb(from: number, to: number, pixels: number, channels: number): void
   toGray(from: number, to: number, pixels: number, channels: number): void
   flatten(from: number, to: number, pixels: number, channels: number, colours: number, background: number): void
   mapLevels(from: number, to: number, pixels: number, channels: number, table: number): void

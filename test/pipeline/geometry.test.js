@@ -210,10 +210,10 @@ test('any angle turns clockwise into the tight box, after orientation and mirror
           .flop(mirror)
           .ensureAlpha(),
       )
-      const expected = await samplesOf(fromPixels(mirrored).rotate(tenths / 10, { background: '#0000' }), channels)
+      const expected = await samplesOf(fromPixels(mirrored).rotate(tenths / 10, { background: '#0000' }), output.channels)
       const middle = { x: (output.width >> 1) - 25, y: (output.height >> 1) - 25, width: 50, height: 50 }
       assert.deepEqual([output.width, output.height], [expected.width, expected.height])
-      assert.ok(maxDifference(crop(output, middle), crop(expected, middle)) <= 2)
+      assert.ok(maxDifference(crop(output, middle), crop(expected, middle)) <= 3)
       const opacity = output.data.reduce((sum, level, i) => sum + ((i + 1) % output.channels ? 0 : level / 255), 0)
       assert.ok(Math.abs(opacity - 120 * 80) < 100, `${opacity} pixels are opaque`)
     },

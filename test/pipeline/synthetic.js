@@ -17,8 +17,9 @@ export function crop({ width, channels, data }, box) {
 /** Decodes an image, or runs a sharp pipeline, without sharp's expansion of gray to RGB. */
 export async function samplesOf(image, channels) {
   const pipeline = image instanceof Uint8Array ? sharp(image) : image
-  const pixels = await toPixels(pipeline)
-  if ((channels ?? (await pipeline.metadata()).channels) > 2 || pixels.channels < 3) return pixels
+  const count = channels ?? (await pipeline.metadata()).channels
+  const pixels = await toPixels(count === 1 ? pipeline.extractChannel(0) : pipeline)
+  if (count > 2 || pixels.channels < 3) return pixels
   const kept = (_, index) => [0, 3].includes(index % pixels.channels)
   return { ...pixels, channels: pixels.channels - 2, data: pixels.data.filter(kept) }
 }

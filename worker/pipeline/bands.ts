@@ -15,6 +15,12 @@ export interface Pixels extends Shape {
   readonly data: Uint8Array
 }
 
+export type Step = (input: Raster) => Raster
+
+/** Runs a raster through a list of steps, leaving out those that are not wanted. */
+export const through = (input: Raster, steps: readonly (Step | false | undefined)[]): Raster =>
+  steps.reduce<Raster>((raster, step) => (step ? step(raster) : raster), input)
+
 export const hasAlpha = ({ channels }: Shape): boolean => channels % 2 === 0
 
 export const sampleCount = (shape: Shape): number => area(shape) * shape.channels
@@ -67,7 +73,7 @@ export function paced(raster: Raster, scope: Pick<Scope, 'signal'>): Raster {
   return { ...raster, bands }
 }
 
-interface PixelStep {
+export interface PixelStep {
   /** Of the result. */
   readonly channels: number
   /** Copied into the kernel before the first band. */

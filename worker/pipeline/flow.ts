@@ -81,14 +81,27 @@ function streamed(ready: Uint8Array[], rest: AsyncIterator<Uint8Array>, memory: 
   )
 }
 
-/** Runs a raster through its encoder under one reservation, which a stream keeps for as long as it lasts. */
-export async function flow(raster: Raster, encoding: Encoding, scope: Scope): Promise<Rendered> {
-  const most = Math.min(WHOLE_BYTES, Math.ceil(1.5 * sampleCount(raster)) + HEADER_BYTES + (raster.icc?.length ?? 0))
-  const memory = await budget.reserve(raster.bytes + encoding.bytes + 2 * most, scope.signal)
+/** A raster and its encoder as one piece of work, whose `bytes` cover both and a file of `wholeBytes` being joined. */
+export interface Rendering extends Encoding {
+  /** A longer file is streamed. */
+  readonly wholeBytes: number
+}
+
+export function renderingOf(raster: Raster, encoding: Encoding): Rendering {
+  const wholeBytes = Math.min(
+    WHOLE_BYTES,
+    Math.ceil(1.2 * sampleCount(raster)) + HEADER_BYTES + (raster.icc?.length ?? 0),
+  )
+  return { wholeBytes, bytes: raster.bytes + encoding.bytes + 2 * wholeBytes, chunks: () => encoding.chunks() }
+}
+
+/** Runs a rendering under one reservation, which a stream keeps for as long as it lasts. */
+export async function flow(rendering: Rendering, scope: Scope): Promise<Rendered> {
+  const memory = await budget.reserve(rendering.bytes, scope.signal)
   try {
-    const chunks = encoding.chunks()[Symbol.asyncIterator]()
+    const chunks = rendering.chunks()[Symbol.asyncIterator]()
     const ready: Uint8Array[] = []
-    for (let length = 0; length <= most; ) {
+    for (let length = 0; length <= rendering.wholeBytes; ) {
       const { done, value } = await chunks.next()
       if (done) {
         const whole = joined(ready, length)

@@ -1,28 +1,47 @@
 import type { Master } from '../formats/format.ts'
 import type { Rect } from '../geometry.ts'
+import type { OutputFormat, Plan } from '../iiif/plan.ts'
 import { partOf } from './axis.ts'
-import type { Conversion } from './colour/index.ts'
+import { type Step, through } from './bands.ts'
+import { conversionFor } from './colour/index.ts'
 import type { Raster } from './raster.ts'
 import { decode } from './steps/decode.ts'
-import { hiddenInOutput, redact } from './steps/redact.ts'
+import { hiddenInOutput, hiddenOnLevel, redact } from './steps/redact.ts'
 import { scale, windowOf } from './steps/scale.ts'
 import { sharpen, sharpenMargin } from './steps/sharpen.ts'
-import type { View } from './view.ts'
-
-export type Step = (input: Raster) => Raster
-
-export const through = (input: Raster, steps: readonly (Step | false | undefined)[]): Raster =>
-  steps.reduce<Raster>((raster, step) => (step ? step(raster) : raster), input)
+import { type View, viewOf } from './view.ts'
 
 /** What all pieces of one picture share. */
 export interface Recipe {
   readonly master: Master
   readonly view: View
   /** Missing if the stored colours are kept. */
-  readonly conversion?: Conversion
+  readonly conversion?: Step
   /** Redacted boxes, on the view's level. */
   readonly hidden: readonly Rect[]
   readonly lossyQuality?: number
+}
+
+/** The formats that carry a profile. WebP has no gray, and JPEG no alpha. */
+const PROFILED: readonly OutputFormat[] = ['jpg', 'png', 'tif', 'webp']
+
+/** A profile is embedded only where nothing in sRGB, such as an overlay or the background, is mixed into its samples. */
+function embedsProfile({ description: { colour }, scope }: Master, plan: Plan): boolean {
+  if (!scope.settings['processor.embed_color_profile'] || !PROFILED.includes(plan.format)) return false
+  if (plan.quality !== 'color' || plan.overlay || (plan.format === 'webp' && colour.model === 'gray')) return false
+  return plan.format !== 'jpg' || (!colour.alpha && plan.degrees % 90 === 0)
+}
+
+export async function recipeFor(master: Master, plan: Plan, lossyQuality?: number): Promise<Recipe> {
+  const view = viewOf(master.description, plan, master.scope.settings)
+  return {
+    master,
+    view,
+    conversion: await conversionFor(master, embedsProfile(master, plan)),
+    hidden: hiddenOnLevel(master, view.level, plan.redactions),
+    // What a decoder skips near a box depends on what is in it; and a threshold shows the smallest difference.
+    lossyQuality: plan.redactions.length > 0 || plan.quality === 'bitonal' ? undefined : lossyQuality,
+  }
 }
 
 /** A part of the output before any turn: all the steps that work on the picture as it is stored. */

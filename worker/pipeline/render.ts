@@ -2,21 +2,20 @@ import { HttpError } from '../errors.ts'
 import type { Master } from '../formats/format.ts'
 import { area, sameSize, uprightSize } from '../geometry.ts'
 import type { Plan } from '../iiif/plan.ts'
+import type { Scope } from '../runtime/scope.ts'
 import { isCrop } from './axis.ts'
-import { paced } from './bands.ts'
-import { conversionFor } from './colour/index.ts'
+import { paced, type Step, through } from './bands.ts'
 import type { EncodeRequest, Encoder } from './encoders/encoder.ts'
 import { encoders } from './encoders/index.ts'
-import { flow, type Rendered } from './flow.ts'
+import { flow, type Rendered, type Rendering, renderingOf } from './flow.ts'
 import { picture } from './picture.ts'
-import { type Recipe, through } from './piece.ts'
+import { type Recipe, recipeFor } from './piece.ts'
 import type { Raster } from './raster.ts'
 import { bitonal } from './steps/bitonal.ts'
 import { flatten } from './steps/flatten.ts'
 import { gray } from './steps/gray.ts'
-import { hiddenOnLevel } from './steps/redact.ts'
+import { overlayStep } from './steps/overlay.ts'
 import { windowOf } from './steps/scale.ts'
-import { viewOf } from './view.ts'
 
 export type { Rendered }
 
@@ -48,34 +47,49 @@ function shortcut({ master, view, conversion, lossyQuality }: Recipe, { plan, wh
   return master.format.asJpeg?.(master, { level: view.level, window: windowOf(view), lossyQuality })
 }
 
-async function recipeFor(master: Master, plan: Plan, lossyQuality: number | undefined): Promise<Recipe> {
-  const view = viewOf(master.description, plan, master.scope.settings)
-  return {
-    master,
-    view,
-    conversion: await conversionFor(master),
-    hidden: hiddenOnLevel(master, view.level, plan.redactions),
-    // What a decoder skips near a box depends on what is in it; and a threshold shows the smallest difference.
-    lossyQuality: plan.redactions.length > 0 || plan.quality === 'bitonal' ? undefined : lossyQuality,
-  }
-}
-
-/** The picture with all of its tones: what a bitonal output is made from, and any other is. */
-async function toned(recipe: Recipe, plan: Plan, encoder: Encoder): Promise<Raster> {
-  const background = recipe.master.scope.settings['processor.background_color'] || 'white'
-  return through(await picture(recipe, plan), [
-    !encoder.keepsAlpha && ((raster) => flatten(raster, background)),
-    plan.quality !== 'color' && gray,
-  ])
-}
+const onBackground = (encoder: Encoder, { settings }: Scope): Step | false =>
+  !encoder.keepsAlpha && ((input) => flatten(input, settings['processor.background_color'] || 'white'))
 
 async function thresholdSample(master: Master, plan: Plan, encoder: Encoder): Promise<Raster | undefined> {
   const reduction = Math.sqrt(area(plan.size) / MAX_THRESHOLD_PIXELS)
   if (plan.quality !== 'bitonal' || reduction <= 1) return undefined
   const size = { width: Math.ceil(plan.size.width / reduction), height: Math.ceil(plan.size.height / reduction) }
   const small = { ...plan, size, scaleFactor: undefined, mirror: false, degrees: 0 }
-  return toned(await recipeFor(master, small, undefined), small, encoder)
+  return through(await picture(await recipeFor(master, small), small), [onBackground(encoder, master.scope), gray])
 }
+
+interface Job {
+  readonly encoder: Encoder
+  readonly request: EncodeRequest
+  readonly recipe: Recipe
+}
+
+async function jobFor(master: Master, plan: Plan): Promise<Job> {
+  const { description, scope } = master
+  const encoder = encoders[plan.format]
+  if (!encoder) throw new HttpError(501, `The ${plan.format} format is not available`)
+  const request = { plan, scope, wholeImage: sameSize(plan.region, uprightSize(description, description.orientation)) }
+  return { encoder, request, recipe: await recipeFor(master, plan, encoder.lossyQuality(request)) }
+}
+
+/** Plans every step after the turn, and the encoder. */
+async function assemble({ encoder, request, recipe }: Job): Promise<Rendering> {
+  const { plan, scope } = request
+  const overlay = plan.overlay && (await overlayStep(plan.overlay, scope))
+  const sample = await thresholdSample(recipe.master, plan, encoder)
+  const raster = through(await picture(recipe, plan), [
+    onBackground(encoder, scope),
+    overlay,
+    plan.quality !== 'color' && gray,
+    plan.quality === 'bitonal' && ((input) => bitonal(input, sample)),
+    (input) => paced(input, scope),
+  ])
+  return renderingOf(raster, encoder.encode(raster, request))
+}
+
+/** All of a plan's work, with nothing reserved or run yet, for a caller that runs several under one reservation. */
+export const planRendering = async (master: Master, plan: Plan): Promise<Rendering> =>
+  assemble(await jobFor(master, plan))
 
 /**
  * Runs a plan under the memory budget. The caller holds no reservation, and must read or cancel a stream.
@@ -84,18 +98,6 @@ async function thresholdSample(master: Master, plan: Plan, encoder: Encoder): Pr
  * new Response(await render(master, plan), { headers: { 'Content-Type': MEDIA_TYPES[plan.format] } })
  */
 export async function render(master: Master, plan: Plan): Promise<Rendered> {
-  const { description, scope } = master
-  const encoder = encoders[plan.format]
-  if (!encoder) throw new HttpError(501, `The ${plan.format} format is not available`)
-  const request = { plan, scope, wholeImage: sameSize(plan.region, uprightSize(description, description.orientation)) }
-  const recipe = await recipeFor(master, plan, encoder.lossyQuality(request))
-  const stored = await shortcut(recipe, request)
-  if (stored) return stored
-
-  const sample = await thresholdSample(master, plan, encoder)
-  const raster = through(await toned(recipe, plan, encoder), [
-    plan.quality === 'bitonal' && ((input) => bitonal(input, sample)),
-    (input) => paced(input, scope),
-  ])
-  return flow(raster, encoder.encode(raster, request), scope)
+  const job = await jobFor(master, plan)
+  return (await shortcut(job.recipe, job.request)) ?? flow(await assemble(job), master.scope)
 }

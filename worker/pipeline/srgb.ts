@@ -26,3 +26,12 @@ export function curves(linear: boolean): Curves {
   made.set(linear, tables)
   return tables
 }
+
+/** XYZ relative to D50, as ICC profiles give it, to linear sRGB: one row for each of red, green and blue. */
+export const FROM_XYZ = [
+  [3.134191, -1.617212, -0.490696],
+  [-0.978752, 1.916132, 0.033435],
+  [0.071965, -0.228994, 1.405753],
+]
+
+export const D50 = [0.9642, 1, 0.8249]

@@ -40,7 +40,7 @@ export function horizontal(
   weights: usize,
   taps: usize,
 ): void {
-  const stride = 2 * channels
+  const stride = channels * 2
   for (const end = firsts + 4 * pixels; firsts < end; firsts += 4, to += stride) {
     let at = from + load<usize>(firsts) * stride
     const last = weights + 2 * taps

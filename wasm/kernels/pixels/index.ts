@@ -1,6 +1,7 @@
 export { heapStart } from '../shared/heap'
+export { convertByGrid, convertBySums, convertInks, convertLab } from './colour'
 export { horizontal, vertical } from './convolve'
 export { gather, warp } from './move'
 export { sharpenRow } from './sharpen'
-export { flatten, mapLevels, toGray } from './tone'
+export { flatten, mapLevels, toGray, toRgb } from './tone'
 export { accumulate, average, narrow, narrowThrough, widen, widenThrough } from './working'

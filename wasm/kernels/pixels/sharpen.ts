@@ -19,7 +19,7 @@ export function sharpenRow(rows: usize, scratch: usize, to: usize, samples: usiz
     v128.store(scratch + 2 * i, i16x8.shr_u(sum, 2))
   }
   const colours = i64x2.splat(channels === 4 ? 0xffffffffffff : channels === 2 ? 0xffff0000ffff : -1)
-  const step = 2 * channels
+  const step = channels * 2
   for (let i: usize = 0; i < samples; i += 8) {
     const at = scratch + 2 * i
     const far = i16x8.q15mulr_sat_s(i16x8.add(v128.load(at), v128.load(at + 4 * step)), i16x8.splat(FAR << 7))

@@ -27,3 +27,9 @@ export function mapLevels(from: usize, to: usize, pixels: usize, channels: usize
   if (channels === 2)
     for (let i: usize = 1; i < samples; i += 2) store<u8>(to + i, load<u8>(table + load<u8>(from + i), 256))
 }
+
+/** Repeats gray three times, from gray or gray and alpha. */
+export function toRgb(from: usize, to: usize, pixels: usize, channels: usize): void {
+  for (const end = from + pixels * channels; from < end; from += channels, to += channels + 2)
+    store<u32>(to, <u32>load<u8>(from) * 0x010101 + ((<u32>load<u8>(from, 1)) << 24))
+}

@@ -1,5 +1,5 @@
 // Resampling works on signed 16-bit samples in which white is 255 * 64, leaving room for a filter's overshoot.
-const WHITE = 16320
+export const WHITE = 16320
 
 export function widen(from: usize, to: usize, samples: usize): void {
   for (let i: usize = 0; i < samples; i += 8) v128.store(to + 2 * i, i16x8.shl(v128.load8x8_u(from + i), 6))
