@@ -1,1 +1,1 @@
-export {}
+export { Coordinator } from './admin/coordinator.ts'

@@ -1,5 +1,11 @@
+import { digest } from '../digest.ts'
+import type { Rect } from '../geometry.ts'
 import { MEDIA_TYPES, type Plan } from '../iiif/plan.ts'
-import type { CachedMaster } from './keys.ts'
+import type { Rendered } from '../pipeline/render.ts'
+import { notModified } from './conditional.ts'
+import { type Derivative, derivatives, findDerivative, keepDerivative, recentDerivative } from './derivatives.ts'
+import { Flights } from './flights.ts'
+import { type CachedMaster, recipeOf } from './keys.ts'
 import { renderFromBestCopy } from './prepared/index.ts'
 
 export interface Delivery {
@@ -9,8 +15,74 @@ export interface Delivery {
   readonly plan: Plan
 }
 
-/** The response to an image request. Its headers can be added to. */
-export async function deliverImage({ master, plan }: Delivery): Promise<Response> {
-  const headers = { 'Content-Type': MEDIA_TYPES[plan.format], 'Cache-Status': 'edgeloupe; fwd=bypass' }
-  return new Response(await renderFromBestCopy(master, plan), { headers })
+/** The parameters of Cache-Status (RFC 9211). */
+type Outcome = 'hit' | 'fwd=miss' | 'fwd=request' | 'fwd=bypass'
+
+const rendering = new Flights<Rendered>((body) => body instanceof Uint8Array)
+
+const corners = ({ x, y, width, height }: Rect) => [x, y, width, height]
+
+/** A plan in one fixed order, however it was put together. The type fails if `Plan` gains a field that is left out. */
+const canonical = (plan: Plan): Record<keyof Plan, unknown> => ({
+  region: corners(plan.region),
+  redactions: plan.redactions.map(corners),
+  size: [plan.size.width, plan.size.height],
+  scaleFactor: plan.scaleFactor,
+  mirror: plan.mirror,
+  degrees: plan.degrees,
+  quality: plan.quality,
+  overlay: plan.overlay && Object.entries(plan.overlay).sort(),
+  format: plan.format,
+  xmp: plan.xmp,
+})
+
+/** The response to an image request that has been authorized: 304, cached or rendered. Its headers can be added to. */
+export async function deliverImage({ request, master, plan }: Delivery): Promise<Response> {
+  const { scope, reader, folder, page, description } = master
+  const tag = digest(recipeOf(scope.settings), folder, reader.key, page, canonical(plan))
+  const headers = new Headers({
+    'Content-Type': MEDIA_TYPES[plan.format],
+    // A prepared pyramid gives the same picture as its master, but not the same bytes.
+    ETag: `${description.access === 'sequential' ? 'W/' : ''}"${tag}"`,
+  })
+  if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
+
+  const recache = !scope.cache.read && scope.cache.write
+  const unadorned = plan.redactions.length === 0 && !plan.overlay && !plan.xmp
+  const unchanged = !recache && notModified(request, headers, unadorned)
+  if (unchanged) {
+    unchanged.headers.set('Cache-Status', `edgeloupe; ${isBypassed(master) ? 'fwd=bypass' : 'hit'}`)
+    return unchanged
+  }
+
+  const { body, length, outcome } = await obtain(master, plan, `${folder}image/${tag}`)
+  headers.set('Cache-Status', `edgeloupe; ${outcome}`)
+  if (request.method !== 'HEAD') return new Response(body, { headers })
+  const size = body instanceof Uint8Array ? body.length : length
+  if (size) headers.set('Content-Length', String(size))
+  if (!(body instanceof Uint8Array)) await body.cancel()
+  return new Response(null, { headers })
+}
+
+const isBypassed = ({ scope }: CachedMaster) => !scope.cache.write || !scope.settings['cache.server.derivative.enabled']
+
+async function obtain(master: CachedMaster, plan: Plan, key: string): Promise<Derivative & { outcome: Outcome }> {
+  const { scope } = master
+  const render = () => renderFromBestCopy(master, plan)
+  if (isBypassed(master))
+    return { body: await (scope.cache.read ? rendering.run(key, scope, render) : render()), outcome: 'fwd=bypass' }
+  if (!scope.cache.read) return { body: keepDerivative(scope, key, await render()), outcome: 'fwd=request' }
+
+  derivatives.gets++
+  let outcome: Outcome = 'hit'
+  const renderOnce = async () => {
+    // Another request may have finished this image while the slower tiers were being asked.
+    const recent = recentDerivative(scope, key)
+    if (recent) return recent
+    outcome = 'fwd=miss'
+    return keepDerivative(scope, key, await render())
+  }
+  const found = (await findDerivative(scope, key)) ?? { body: await rendering.run(key, scope, renderOnce) }
+  if (outcome === 'hit') derivatives.hits++
+  return { ...found, outcome }
 }

@@ -1,4 +1,7 @@
 import { CACHE_PREFIX } from '../config/cache-prefix.ts'
+import { RELEASE } from '../config/release.ts'
+import { fields, type Settings } from '../config/schema.ts'
+import { digest } from '../digest.ts'
 import type { Master } from '../formats/format.ts'
 
 /** The start of every key in KV and R2. Its number is the version of the layout of keys and values. */
@@ -13,4 +16,25 @@ export interface CachedMaster extends Master {
   readonly folder: string
 }
 
+export const itemOf = (identifier: string): string => digest(identifier)
+
 export const folderOf = (item: string, generation: number): string => `${ROOT}${item}/${generation}/`
+
+/** The parts of a key that the caches wrote, or undefined for any other key. */
+export function parseKey(key: string): { item: string; generation: number; kind: string } | undefined {
+  const match = key.startsWith(ROOT) && /^([0-9a-f]{32})\/(\d+)\/([a-z]+)\//.exec(key.slice(ROOT.length))
+  return match ? { item: match[1], generation: Number(match[2]), kind: match[3] } : undefined
+}
+
+const recipes = new WeakMap<Settings, string>()
+
+/** Stands for this release and every setting that changes what is read or rendered. */
+export function recipeOf(settings: Settings): string {
+  let recipe = recipes.get(settings)
+  if (!recipe) {
+    const decisive = Object.entries(settings).filter(([key]) => fields[key].changesBytes)
+    recipe = digest(RELEASE, decisive)
+    recipes.set(settings, recipe)
+  }
+  return recipe
+}

@@ -1,25 +1,83 @@
-import { digest } from '../digest.ts'
-import type { Format } from '../formats/format.ts'
-import { describe, formatNamed } from '../formats/index.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { openReader } from '../sources/reader.ts'
-import type { StoredFile } from '../sources/source.ts'
-import { type CachedMaster, folderOf } from './keys.ts'
+import { HttpError, SourceChangedError } from '../errors.ts'
+import { statFile } from '../sources/reader.ts'
+import type { FileStat } from '../sources/source.ts'
+import { tryWrite } from './failures.ts'
+import { Flights } from './flights.ts'
+import type { CachedMaster } from './keys.ts'
+import { type Known, MasterEntry, type MasterRequest } from './master-entry.ts'
+import { purge } from './purge.ts'
 
-export interface MasterRequest {
-  readonly scope: Scope
-  readonly identifier: string
-  /** From 1. */
-  readonly page: number
-  readonly file: StoredFile
+type Work<T> = (master: CachedMaster) => Promise<T>
+
+const checking = new Flights<FileStat>()
+const purging = new Flights<void>()
+
+const isMissing = (error: unknown) => error instanceof HttpError && error.status === 404
+
+/**
+ * Opens a master, from its cached description if there is one, and runs `work` on it. If the master turns out to have
+ * been replaced, the result is dropped and `work` runs once more, on the new version.
+ *
+ * @example
+ * const width = await withMaster({ scope, identifier, page: 1, file }, async ({ description }) => description.width)
+ */
+export async function withMaster<T>(request: MasterRequest, work: Work<T>): Promise<T> {
+  const entry = new MasterEntry(request)
+  try {
+    return await runChecked(request, entry, await entry.recall(), work)
+  } catch (error) {
+    if (!(error instanceof SourceChangedError)) throw error
+    const again = new MasterEntry(request)
+    return work(await again.open(await again.renew()))
+  }
 }
 
-/** Opens a master and runs `work` on it. */
-export async function withMaster<T>(request: MasterRequest, work: (master: CachedMaster) => Promise<T>): Promise<T> {
-  const { scope, identifier, page, file } = request
-  const indexes = { get: async () => undefined, put() {} }
-  const input = { reader: await openReader(file, scope), page, indexes, scope }
-  const description = await describe(input)
-  const format = formatNamed(description.format, scope) as Format
-  return work({ ...input, format, description, folder: folderOf(digest(identifier), 0) })
+async function runChecked<T>(request: MasterRequest, entry: MasterEntry, known: Known, work: Work<T>): Promise<T> {
+  const { scope } = request
+  const { settings } = scope
+  const master = await entry.open(known)
+  const maxAge = settings['cache.server.resolve_first'] ? 0 : settings['cache.server.revalidate_seconds'] * 1000
+  const now = Date.now()
+  try {
+    if (now - known.checkedAt < maxAge) {
+      // Asking at half time spares a master in steady use from ever waiting for the answer.
+      if (now - known.askedAt >= maxAge / 2) scope.waitUntil(confirm(request, entry, known, maxAge).catch(() => {}))
+      return await work(master)
+    }
+    // The work does not wait for the check, which would add a round trip: only its result does.
+    const result = work(master)
+    const [check, outcome] = await Promise.allSettled([confirm(request, entry, known, maxAge), result])
+    if (check.status === 'fulfilled') return await result
+    if (outcome.status === 'fulfilled' && outcome.value instanceof Response) await outcome.value.body?.cancel()
+    throw check.reason
+  } catch (error) {
+    if (isMissing(error)) noteMissing(request, entry)
+    throw error
+  }
+}
+
+/** Throws unless storage still has the known version. */
+async function confirm({ scope, file }: MasterRequest, entry: MasterEntry, known: Known, maxAge: number) {
+  const now = Date.now()
+  const ask = () => statFile(file, scope)
+  known.askedAt = now
+  try {
+    const { version } = await (entry.opening ?? (maxAge ? checking.run(entry.key, scope, ask) : ask()))
+    if (version !== known.stat.version) throw new SourceChangedError()
+    known.checkedAt = now
+  } catch (error) {
+    if (error instanceof SourceChangedError || isMissing(error)) known.checkedAt = 0
+    throw error
+  }
+}
+
+function noteMissing({ scope, identifier, file }: MasterRequest, entry: MasterEntry): void {
+  entry.forget()
+  if (!scope.settings['cache.server.purge_missing']) return
+  // The 404 may have been a delegate's or an overlay's, so storage has the last word.
+  const purgeIfGone = async () => {
+    const gone = await statFile(file, scope).then(() => false, isMissing)
+    if (gone) await purge(scope, { verb: 'PurgeItemFromCache', identifier })
+  }
+  tryWrite(scope, 'the purge of a missing master', () => purging.run(identifier, scope, purgeIfGone))
 }

@@ -1,16 +1,27 @@
 import { HttpError } from '../errors.ts'
 import type { Env } from '../runtime/scope.ts'
-import { environmentSettings, resolveSettings, type Settings } from './schema.ts'
+import { layeredSettings } from './layers.ts'
+import type { Settings } from './schema.ts'
+import { refreshState, sharedState } from './shared-state.ts'
 
-const resolved = new WeakMap<Env, Settings>()
+const resolved = new WeakMap<Env, { stored: object; settings: Settings }>()
 
-/** The settings in force. The same object comes back until one of them changes. */
-export async function loadSettings(env: Env, _waitUntil: (work: Promise<unknown>) => void): Promise<Settings> {
+/** The settings as this isolate knows them, without looking for newer ones. */
+export function currentSettings(env: Env): Settings {
+  const stored = sharedState().settings
+  const known = resolved.get(env)
+  if (known?.stored === stored) return known.settings
   try {
-    const settings = resolved.get(env) ?? resolveSettings(environmentSettings(env))
-    resolved.set(env, settings)
+    const settings = layeredSettings(stored, env)
+    resolved.set(env, { stored, settings })
     return settings
   } catch (error) {
     throw new HttpError(500, `The server is misconfigured: ${(error as Error).message}`)
   }
+}
+
+/** The settings in force. The same object comes back until one of them changes. */
+export async function loadSettings(env: Env, waitUntil: (work: Promise<unknown>) => void): Promise<Settings> {
+  await refreshState(env, currentSettings(env)['cache.server.refresh_seconds'] * 1000, waitUntil)
+  return currentSettings(env)
 }

@@ -1,0 +1,75 @@
+import { edgeCache, edgeUrl } from '../config/coordination.ts'
+import type { Rendered } from '../pipeline/render.ts'
+import { MB } from '../runtime/budget.ts'
+import type { Scope } from '../runtime/scope.ts'
+import { copyingStream } from './copying-stream.ts'
+import { tryRead, tryWrite } from './failures.ts'
+import { CountedCache } from './statistics.ts'
+
+const STORED_AT = 'Stored-At'
+const YEAR_SECONDS = 31_536_000
+/** One larger image would push many tiles out of memory. */
+const MAX_MEMORY_BYTES = 2 * MB
+
+export const derivatives = new CountedCache<{ bytes: Uint8Array; storedAt: number }>('derivatives', 6)
+
+/** A stored image. A stream from the Cache API or R2 is passed on as it is, which keeps its length. */
+export interface Derivative {
+  readonly body: Rendered
+  readonly length?: number
+}
+
+const ttlOf = ({ settings }: Scope) => settings['cache.server.derivative.ttl_seconds']
+const isFresh = (scope: Scope, storedAt: number) => !ttlOf(scope) || Date.now() - storedAt < ttlOf(scope) * 1000
+const bucketOf = ({ env, settings }: Scope) => (settings['cache.server.derivative.shared'] ? env.CACHE : undefined)
+
+export function recentDerivative(scope: Scope, key: string): Uint8Array | undefined {
+  const recent = derivatives.memory.get(key)
+  return recent && isFresh(scope, recent.storedAt) ? recent.bytes : undefined
+}
+
+/** Looks in memory, then in this data centre, then in the bucket that all data centres share. */
+export async function findDerivative(scope: Scope, key: string): Promise<Derivative | undefined> {
+  const body = recentDerivative(scope, key)
+  if (body) return { body }
+  const local = await tryRead(scope, 'the Cache API', () => readEdge(scope, key))
+  const bucket = bucketOf(scope)
+  return local ?? (bucket && tryRead(scope, 'the CACHE bucket', () => readBucket(scope, bucket, key)))
+}
+
+async function readEdge(scope: Scope, key: string): Promise<Derivative | undefined> {
+  const response = await (await edgeCache()).match(edgeUrl(scope.env, key))
+  if (!response?.body) return undefined
+  if (response.ok && isFresh(scope, Number(response.headers.get(STORED_AT))))
+    return { body: response.body, length: Number(response.headers.get('Content-Length')) || undefined }
+  await response.body.cancel()
+}
+
+async function readBucket(scope: Scope, bucket: R2Bucket, key: string): Promise<Derivative | undefined> {
+  const object = await bucket.get(key)
+  if (!object) return undefined
+  const storedAt = object.uploaded.getTime()
+  if (!isFresh(scope, storedAt)) return void (await object.body.cancel())
+  const small = object.size <= MAX_MEMORY_BYTES
+  return { body: keepLocally(scope, key, small ? await object.bytes() : object.body, storedAt), length: object.size }
+}
+
+/** Stores an image in every tier that can take it, and returns it. R2 takes no stream of unknown length. */
+export function keepDerivative(scope: Scope, key: string, body: Rendered): Rendered {
+  const bucket = bucketOf(scope)
+  derivatives.sets++
+  if (bucket && body instanceof Uint8Array) tryWrite(scope, 'an image in R2', () => bucket.put(key, body))
+  return keepLocally(scope, key, body, Date.now())
+}
+
+function keepLocally(scope: Scope, key: string, body: Rendered, storedAt: number): Rendered {
+  const headers = { 'Cache-Control': `max-age=${ttlOf(scope) || YEAR_SECONDS}`, [STORED_AT]: String(storedAt) }
+  const put = (copy: Rendered) =>
+    tryWrite(scope, 'an image in the Cache API', async () =>
+      (await edgeCache()).put(edgeUrl(scope.env, key), new Response(copy, { headers })),
+    )
+  if (!(body instanceof Uint8Array)) return copyingStream(body, put)
+  if (body.length <= MAX_MEMORY_BYTES) derivatives.memory.set(key, { bytes: body, storedAt }, body.buffer.byteLength)
+  put(body)
+  return body
+}

@@ -1,0 +1,24 @@
+import type { Scope } from '../runtime/scope.ts'
+import { withTimeout } from '../runtime/timeout.ts'
+
+/** Past this, doing the work again is likely to be quicker than waiting. */
+export const READ_TIMEOUT_MS = 2000
+
+/** Failures of KV, R2 and the Cache API in this isolate. */
+export const cacheFailures = { count: 0 }
+
+function noteFailure({ log }: Scope, action: string, error: unknown): undefined {
+  cacheFailures.count++
+  log.warn(`Could not ${action}: ${(error as Error)?.message ?? error}`)
+}
+
+/** Reads from a cache. One that fails or stalls has missed. */
+export const tryRead = <T>(scope: Scope, what: string, read: () => Promise<T>): Promise<T | undefined> =>
+  withTimeout(READ_TIMEOUT_MS, Promise.try(read)).catch((error) => noteFailure(scope, `read ${what}`, error))
+
+/** Writes to a cache in the background. The result never rejects. */
+export function tryWrite(scope: Scope, what: string, write: () => Promise<unknown>): Promise<unknown> {
+  const done = Promise.try(write).catch((error) => noteFailure(scope, `store ${what}`, error))
+  scope.waitUntil(done)
+  return done
+}

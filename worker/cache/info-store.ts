@@ -1,0 +1,69 @@
+import { digest } from '../digest.ts'
+import type { Description, IndexStore } from '../formats/format.ts'
+import { MB } from '../runtime/budget.ts'
+import { MemoryCache } from '../runtime/memory-cache.ts'
+import type { Scope } from '../runtime/scope.ts'
+import type { FileStat } from '../sources/source.ts'
+import { tryRead, tryWrite } from './failures.ts'
+
+const RECORD_FORMAT = 1
+/** KV keeps nothing for a shorter time. */
+const MIN_TTL_SECONDS = 60
+const MAX_INDEX_BYTES = 20 * MB
+
+/** One page of one version of a master. */
+export interface InfoRecord {
+  readonly stat: FileStat
+  readonly description: Description
+}
+
+export function encodeRecord({ stat, description }: InfoRecord): string {
+  // A Buffer has already been through its toJSON when a replacer is given it, so the value is taken from its holder.
+  function replacer(this: Record<string, unknown>, key: string, value: unknown) {
+    const held = this[key]
+    return held instanceof Uint8Array ? { $base64: Buffer.from(held).toString('base64') } : value
+  }
+  return JSON.stringify({ format: RECORD_FORMAT, stat, description }, replacer)
+}
+
+export function decodeRecord(text: string): InfoRecord | undefined {
+  const { format, stat, description } = JSON.parse(text, (_key, value) =>
+    typeof value?.$base64 === 'string' ? new Uint8Array(Buffer.from(value.$base64, 'base64')) : value,
+  )
+  return format === RECORD_FORMAT ? { stat, description } : undefined
+}
+
+export function storeInfo(scope: Scope, what: string, key: string, value: string | Uint8Array): void {
+  const { INFO } = scope.env
+  const ttl = scope.settings['cache.server.derivative.ttl_seconds']
+  const options = ttl ? { expirationTtl: Math.max(ttl, MIN_TTL_SECONDS) } : {}
+  if (INFO) tryWrite(scope, what, () => INFO.put(key, value, options))
+}
+
+/** Formats keep the indexes they use in a form of their own. This covers the minute for which KV repeats a miss. */
+const recentIndexes = new MemoryCache<Uint8Array>('stored indexes', 4 * MB)
+
+/** The indexes of one page. `folder` is where the master's descriptions are stored. */
+export function indexStore(scope: Scope, folder: string, readerKey: string, page: number): IndexStore {
+  const enabled = scope.settings['cache.server.info.enabled']
+  const keyOf = (name: string) => `${folder}index/${digest(readerKey, page, name)}`
+  return {
+    async get(name) {
+      if (!enabled || !scope.cache.read) return undefined
+      const key = keyOf(name)
+      const recent = recentIndexes.get(key)
+      if (recent) return recent
+      const stored = await tryRead(scope, 'an index', async () => scope.env.INFO?.get(key, 'arrayBuffer'))
+      if (!stored) return undefined
+      const bytes = new Uint8Array(stored)
+      recentIndexes.set(key, bytes, bytes.length)
+      return bytes
+    },
+    put(name, bytes) {
+      if (!enabled || !scope.cache.write || bytes.length > MAX_INDEX_BYTES) return
+      const key = keyOf(name)
+      recentIndexes.set(key, bytes, bytes.buffer.byteLength)
+      storeInfo(scope, 'an index', key, bytes)
+    },
+  }
+}

@@ -1,0 +1,78 @@
+import type { Env } from '../runtime/scope.ts'
+import { CACHE_PREFIX } from './cache-prefix.ts'
+import { afterPurge, type Generations, NEVER_PURGED, type PurgeTarget } from './generations.ts'
+
+/** What every isolate has to agree on. The Durable Object owns it and publishes it through KV. */
+export interface SharedState {
+  readonly format: 1
+  /** The time of the last change, made to rise with each one. */
+  readonly revision: number
+  /** Settings changed through the API, as text. */
+  readonly settings: Readonly<Record<string, string>>
+  readonly generations: Generations
+}
+
+export const STATE_KEY = `${CACHE_PREFIX}state/v1`
+
+export const INITIAL_STATE: SharedState = { format: 1, revision: 0, settings: {}, generations: NEVER_PURGED }
+
+export const nextRevision = ({ revision }: SharedState): number => Math.max(revision + 1, Date.now())
+
+export function purgedState(state: SharedState, target: PurgeTarget): SharedState {
+  const revision = nextRevision(state)
+  return { ...state, revision, generations: afterPurge(state.generations, target, revision) }
+}
+
+export type TaskRequest =
+  | { readonly verb: 'PurgeCache' | 'PurgeInfoCache' | 'PurgeInfosFromCache' | 'PurgeInvalidFromCache' }
+  | { readonly verb: 'PurgeItemFromCache'; readonly identifier: string }
+
+/** A task as the API shows it. Times are ISO 8601. */
+export type Task = TaskRequest & {
+  readonly uuid: string
+  readonly status: 'QUEUED' | 'RUNNING' | 'SUCCEEDED' | 'FAILED'
+  readonly queued_at: string
+  readonly started_at: string | null
+  readonly stopped_at: string | null
+  /** Stored items looked at and deleted so far. */
+  readonly examined: number
+  readonly deleted: number
+  readonly exception?: string
+}
+
+/** Why a change was not made: a message for each key at fault. */
+export interface Refusal {
+  readonly status: 400 | 409
+  readonly errors: Readonly<Record<string, string>>
+}
+
+/** The Durable Object's methods. */
+export interface Coordination {
+  state(): Promise<SharedState>
+  /** The state, for an isolate that did not find it in KV. */
+  republish(): Promise<SharedState>
+  /** All of the changes or none. `null` returns a setting to its default. */
+  configure(changes: Readonly<Record<string, string | null>>): Promise<SharedState | Refusal>
+  /** Undefined if too many tasks are waiting. */
+  submit(request: TaskRequest): Promise<{ task: Task; state: SharedState } | undefined>
+  task(uuid: string): Promise<Task | undefined>
+  /** Newest first. */
+  recentTasks(): Promise<Task[]>
+}
+
+const NAME = 'main'
+
+const namespaceOf = (env: Env) => env.COORDINATOR as DurableObjectNamespace | undefined
+
+export const coordinatorOf = (env: Env) => namespaceOf(env)?.getByName(NAME) as Coordination | undefined
+
+let deployment: string | undefined
+
+/** A key for the Cache API. Workers of one zone share that cache, so the key names this deployment. */
+export function edgeUrl(env: Env, key: string): string {
+  deployment ??= namespaceOf(env)?.idFromName(NAME).toString() ?? 'unnamed'
+  return `https://edgeloupe.invalid/${deployment}/${key}`
+}
+
+/** This data centre's cache. Unlike the default one, a named cache is never served to clients. */
+export const edgeCache = (): Promise<Cache> => caches.open('edgeloupe')
