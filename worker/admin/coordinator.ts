@@ -8,10 +8,9 @@ import {
   purgedState,
   type SharedState,
   STATE_KEY,
-  type Task,
-  type TaskRequest,
 } from '../config/coordination.ts'
 import { layeredSettings } from '../config/layers.ts'
+import type { Task, TaskRequest } from '../config/task.ts'
 import type { Env } from '../runtime/scope.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { type Job, TaskTable } from './task-table.ts'

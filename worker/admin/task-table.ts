@@ -1,5 +1,5 @@
 import type { Cleanup } from '../cache/cleanup.ts'
-import type { Task } from '../config/coordination.ts'
+import type { Task } from '../config/task.ts'
 
 const MAX_WAITING = 10_000
 /** Finished tasks are remembered until this many newer ones have been submitted. */

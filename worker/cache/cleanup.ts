@@ -1,6 +1,6 @@
-import type { TaskRequest } from '../config/coordination.ts'
 import { type Generations, generationOf, infoGenerationOf, type PurgeTarget } from '../config/generations.ts'
 import type { Settings } from '../config/schema.ts'
+import type { TaskRequest } from '../config/task.ts'
 import type { Env } from '../runtime/scope.ts'
 import { itemOf, parseKey, ROOT } from './keys.ts'
 

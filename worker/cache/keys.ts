@@ -3,6 +3,7 @@ import { RELEASE } from '../config/release.ts'
 import { fields, type Settings } from '../config/schema.ts'
 import { digest } from '../digest.ts'
 import type { Master } from '../formats/format.ts'
+import type { StoredFile } from '../sources/source.ts'
 
 /** The start of every key in KV and R2. Its number is the version of the layout of keys and values. */
 export const ROOT = `${CACHE_PREFIX}v1/`
@@ -14,6 +15,7 @@ export interface CachedMaster extends Master {
    * new folder, and then deletes the old one.
    */
   readonly folder: string
+  readonly file: StoredFile
 }
 
 export const itemOf = (identifier: string): string => digest(identifier)

@@ -12,7 +12,7 @@ type Work<T> = (master: CachedMaster) => Promise<T>
 const checking = new Flights<FileStat>()
 const purging = new Flights<void>()
 
-const isMissing = (error: unknown) => error instanceof HttpError && error.status === 404
+export const isMissing = (error: unknown) => error instanceof HttpError && error.status === 404
 
 /**
  * Opens a master, from its cached description if there is one, and runs `work` on it. If the master turns out to have

@@ -1,5 +1,6 @@
-import { coordinatorOf, purgedState, STATE_KEY, type Task, type TaskRequest } from '../config/coordination.ts'
+import { coordinatorOf, purgedState, STATE_KEY } from '../config/coordination.ts'
 import { adoptState, announceState, sharedState } from '../config/shared-state.ts'
+import type { Task, TaskRequest } from '../config/task.ts'
 import { HttpError } from '../errors.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { cleanBatch, startCleanup, targetOf } from './cleanup.ts'

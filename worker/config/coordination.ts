@@ -1,6 +1,7 @@
 import type { Env } from '../runtime/scope.ts'
 import { CACHE_PREFIX } from './cache-prefix.ts'
 import { afterPurge, type Generations, NEVER_PURGED, type PurgeTarget } from './generations.ts'
+import type { Task, TaskRequest } from './task.ts'
 
 /** What every isolate has to agree on. The Durable Object owns it and publishes it through KV. */
 export interface SharedState {
@@ -21,23 +22,6 @@ export const nextRevision = ({ revision }: SharedState): number => Math.max(revi
 export function purgedState(state: SharedState, target: PurgeTarget): SharedState {
   const revision = nextRevision(state)
   return { ...state, revision, generations: afterPurge(state.generations, target, revision) }
-}
-
-export type TaskRequest =
-  | { readonly verb: 'PurgeCache' | 'PurgeInfoCache' | 'PurgeInfosFromCache' | 'PurgeInvalidFromCache' }
-  | { readonly verb: 'PurgeItemFromCache'; readonly identifier: string }
-
-/** A task as the API shows it. Times are ISO 8601. */
-export type Task = TaskRequest & {
-  readonly uuid: string
-  readonly status: 'QUEUED' | 'RUNNING' | 'SUCCEEDED' | 'FAILED'
-  readonly queued_at: string
-  readonly started_at: string | null
-  readonly stopped_at: string | null
-  /** Stored items looked at and deleted so far. */
-  readonly examined: number
-  readonly deleted: number
-  readonly exception?: string
 }
 
 /** Why a change was not made: a message for each key at fault. */

@@ -13,10 +13,14 @@ const EDGE_COPY_SECONDS = 86_400
 let state = INITIAL_STATE
 let checkedAt: number | undefined
 let askedAt = 0
+let startedAt = 0
 let failure: string | undefined
 
 /** The state as this isolate knows it. `refreshState` has run before any request gets this far. */
 export const sharedState = (): SharedState => state
+
+/** When this isolate took its first request. Before that its clock stands at 0. */
+export const isolateStart = (): number => startedAt
 
 /** Why the last look for a newer state failed, if it did. */
 export const stateFailure = (): string | undefined => failure
@@ -52,6 +56,7 @@ export function refreshState(
 async function load(env: Env): Promise<void> {
   const now = Date.now()
   askedAt = now
+  startedAt ||= now
   const local = withTimeout(READ_TIMEOUT_MS, readEdgeCopy(env)).catch(() => undefined)
   try {
     adoptState(await readPublished(env))

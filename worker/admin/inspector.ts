@@ -1,0 +1,98 @@
+import type { CachedMaster } from '../cache/keys.ts'
+import { withMaster } from '../cache/masters.ts'
+import { HttpError, SourceChangedError } from '../errors.ts'
+import type { DecodeRequest, Description, Level } from '../formats/format.ts'
+import { area, uprightSize } from '../geometry.ts'
+import { budget, MB } from '../runtime/budget.ts'
+import type { Scope } from '../runtime/scope.ts'
+import { openReader } from '../sources/reader.ts'
+import type { StoredFile } from '../sources/source.ts'
+import type { LevelReport, Report, TileCost } from './reports.ts'
+
+const TILE = 512
+/** A tile of a sequential master costs most of the file, so larger ones are not tried. */
+const MAX_SEQUENTIAL_BYTES = 32 * MB
+/** Measuring stops here, well within a request's subrequests. */
+const MAX_READS = 300
+
+const COLOUR_NAMES = { gray: 'Grey', rgb: 'RGB', cmyk: 'CMYK', lab: 'CIELAB' }
+
+function generalFacts(description: Description, fileBytes: number): Report['facts'] {
+  const { width, height } = uprightSize(description, description.orientation)
+  const { model, alpha, icc } = description.colour
+  return {
+    Format: description.format,
+    Size: `${width} × ${height} (${(area(description) / 1e6).toFixed(1)} MP)`,
+    'File size': fileBytes < MB ? `${Math.ceil(fileBytes / 1000)} kB` : `${(fileBytes / MB).toFixed(1)} MB`,
+    Colour: `${COLOUR_NAMES[model]}${alpha ? ' with alpha' : ''}${icc ? ', ICC profile' : ''}`,
+    ...(description.pageCount > 1 && { Pages: description.pageCount }),
+    ...(description.orientation > 1 && { 'EXIF orientation': description.orientation }),
+    Access: description.access === 'random' ? 'Any part can be read alone' : 'Read from the start each time',
+  }
+}
+
+/** The tile that a viewer would ask for in the middle of a level. */
+function middleTile({ width, height }: Level, level: number): DecodeRequest {
+  const [x, y] = [width, height].map((side) => Math.floor(side / 2 / TILE) * TILE)
+  return { level, window: { x, y, width: Math.min(TILE, width - x), height: Math.min(TILE, height - y) } }
+}
+
+/** Decodes a tile as an isolate would that knows the master's description and indexes but holds none of its bytes. */
+async function measure(master: CachedMaster, request: DecodeRequest): Promise<TileCost> {
+  const cost = { reads: 0, bytes: 0 }
+  const counted: StoredFile = {
+    location: crypto.randomUUID(),
+    async read(range, options) {
+      const result = await master.file.read(range, options)
+      cost.reads++
+      cost.bytes += result.bytes.length
+      return result
+    },
+  }
+  const scope = { ...master.scope, cache: { read: true, write: false } }
+  const reader = await openReader(counted, scope, master.reader)
+  const decoding = await master.format.decode({ ...master, scope, reader }, request)
+  await budget.spend(decoding.bytes, scope.signal, async () => {
+    for await (const _band of decoding.bands()) scope.signal.throwIfAborted()
+  })
+  return { ...cost, memory: decoding.bytes }
+}
+
+async function measureLevels(master: CachedMaster): Promise<{ levels: LevelReport[]; problem?: string }> {
+  const { description, reader, format } = master
+  const levels: LevelReport[] = description.levels.map(({ width, height, scale, tile }) => {
+    return { width, height, scale, tile }
+  })
+  if (description.access === 'sequential' && reader.size > MAX_SEQUENTIAL_BYTES) return { levels }
+  let reads = 0
+  try {
+    for (let index = 0; index < levels.length && reads < MAX_READS; index++) {
+      const request = middleTile(levels[index], index)
+      // Planning once builds any index that the file lacks, which later tiles do not pay for.
+      await format.decode(master, request)
+      const cost = await measure(master, request)
+      levels[index] = { ...levels[index], cost }
+      reads += cost.reads
+    }
+    return { levels }
+  } catch (error) {
+    if (!(error instanceof HttpError) || error instanceof SourceChangedError) throw error
+    return { levels, problem: error.message }
+  }
+}
+
+/** How a master is laid out, what a tile costs to read at each level, and how to make it faster. */
+export function inspect(scope: Scope, identifier: string, page: number, file: StoredFile): Promise<Report> {
+  return withMaster({ scope, identifier, page, file }, async (master) => {
+    const { description, format, reader } = master
+    const { facts, advice = [] } = format.inspect?.(description) ?? {}
+    const { levels, problem } = await measureLevels(master)
+    return {
+      identifier,
+      facts: { ...generalFacts(description, reader.size), ...facts },
+      levels,
+      tileSize: TILE,
+      advice: problem ? [`A tile could not be decoded. ${problem}`, ...advice] : advice,
+    }
+  })
+}
