@@ -9,8 +9,13 @@ import { purge } from './purge.ts'
 
 type Work<T> = (master: CachedMaster) => Promise<T>
 
+const MAX_SOURCE_KINDS = 8
+
 const checking = new Flights<FileStat>()
 const purging = new Flights<void>()
+
+/** The last master that each kind of source served, for the health check. */
+export const lastServed = new Map<string, { identifier: string; location: string }>()
 
 export const isMissing = (error: unknown) => error instanceof HttpError && error.status === 404
 
@@ -24,7 +29,9 @@ export const isMissing = (error: unknown) => error instanceof HttpError && error
 export async function withMaster<T>(request: MasterRequest, work: Work<T>): Promise<T> {
   const entry = new MasterEntry(request)
   try {
-    return await runChecked(request, entry, await entry.recall(), work)
+    const result = await runChecked(request, entry, await entry.recall(), work)
+    noteServed(request)
+    return result
   } catch (error) {
     if (!(error instanceof SourceChangedError)) throw error
     const again = new MasterEntry(request)
@@ -69,6 +76,12 @@ async function confirm({ scope, file }: MasterRequest, entry: MasterEntry, known
     if (error instanceof SourceChangedError || isMissing(error)) known.checkedAt = 0
     throw error
   }
+}
+
+function noteServed({ identifier, file: { location } }: MasterRequest): void {
+  // Locations start with the kind of storage. A plugin's need not, so the map is bounded.
+  const kind = /^[a-z]*/i.exec(location)?.[0] ?? ''
+  if (lastServed.size < MAX_SOURCE_KINDS || lastServed.has(kind)) lastServed.set(kind, { identifier, location })
 }
 
 function noteMissing({ scope, identifier, file }: MasterRequest, entry: MasterEntry): void {

@@ -1,0 +1,63 @@
+import type { CacheCounts, PanelStatus } from '../../worker/admin/reports.ts'
+import { byId, element, factList, pill, say, table } from './dom.ts'
+import { count, duration, plural, share, size } from './format.ts'
+
+const HEALTH = {
+  GREEN: ['Healthy', 'good'],
+  YELLOW: ['Degraded', 'warning'],
+  RED: ['Failing', 'danger'],
+} as const
+
+function figure(title: string, value: string, note: string, fraction: number): HTMLElement {
+  return element(
+    'div',
+    { className: 'card figure' },
+    element('h2', {}, title),
+    element('strong', {}, value),
+    element('progress', { value: fraction, ariaHidden: 'true' }),
+    element('p', { className: 'help' }, note),
+  )
+}
+
+function hitRate(title: string, { enabled, gets, hits, hitRate }: CacheCounts): HTMLElement {
+  if (!enabled) return figure(title, 'Off', 'This cache is turned off', 0)
+  return figure(title, share(hits, gets), `${plural(hits, 'hit')} in ${plural(gets, 'lookup')}`, hitRate)
+}
+
+const pills = (items: HTMLElement[]) => element('span', { className: 'pills' }, ...items)
+
+export function showProblem(message: string | null): void {
+  byId('status-problem').hidden = !message
+  byId('status-problem').textContent = message
+}
+
+export function showStatus(status: PanelStatus): void {
+  const { budget, caches, health, codecs, bindings } = status
+  const [word, tone] = HEALTH[health.color]
+  say(byId('health'), word, tone)
+  showProblem(health.message)
+
+  const { used, limit, peak, reserved, waiting } = budget
+  byId('figures').replaceChildren(
+    figure('Memory', size(used), `of ${size(limit)}; peak ${size(peak)}`, used / limit),
+    figure('Work in progress', size(reserved), `${plural(waiting, 'request')} waiting for memory`, reserved / limit),
+    hitRate('Images from cache', caches.derivative),
+    hitRate('Descriptions from cache', caches.info),
+  )
+
+  const rows = status.memoryCaches.map(({ name, size: entries, bytes, maxBytes, hits, misses }) => {
+    return [name, count(entries), size(bytes), size(maxBytes), share(hits, hits + misses)]
+  })
+  byId('memory-caches').replaceChildren(table(['Cache', 'Entries', 'Size', 'Limit', 'Hits'], rows, 'numbers'))
+
+  const binding = ([name, bound]: [string, boolean]) => pill(bound ? name : `no ${name}`, bound ? 'good' : 'warning')
+  byId('server').replaceChildren(
+    ...factList({
+      Version: status.application.version,
+      'Isolate up for': duration(status.vm.uptimeMsec),
+      Bindings: pills(Object.entries(bindings).map(binding)),
+      'Codecs loaded': codecs.length > 0 ? pills(codecs.map((name) => pill(name, ''))) : 'None yet',
+      'Cache failures': count(caches.failures),
+    }),
+  )
+}
