@@ -49,8 +49,9 @@ function showChanges(): void {
 function showErrors({ message, errors }: ApiError): void {
   for (const row of allRows()) row.showError(errors[row.entry.key])
   const faulty = allRows().filter(({ entry }) => errors[entry.key])
-  if (faulty.length === 0) return say(result, message, 'danger')
-  say(result, `Nothing was saved. Check ${faulty.map(({ entry }) => entry.key).join(', ')}.`, 'danger')
+  const keys = faulty.map(({ entry }) => entry.key).join(', ')
+  say(result, keys ? `Nothing was saved. Check ${keys}.` : message, 'danger')
+  if (!keys) return
   if (!faulty[0].root.checkVisibility()) choose(sections.findIndex(({ rows }) => rows.includes(faulty[0])))
   faulty[0].control.focus()
 }

@@ -10,7 +10,6 @@ import { renderFromBestCopy } from './prepared/index.ts'
 
 export interface Delivery {
   readonly request: Request
-  readonly identifier?: string
   readonly master: CachedMaster
   readonly plan: Plan
 }

@@ -79,8 +79,8 @@ async function confirm({ scope, file }: MasterRequest, entry: MasterEntry, known
 }
 
 function noteServed({ identifier, file: { location } }: MasterRequest): void {
-  // Locations start with the kind of storage. A plugin's need not, so the map is bounded.
-  const kind = /^[a-z]*/i.exec(location)?.[0] ?? ''
+  // A location's scheme and host tell the storage. Identifiers can name any number of hosts, so the map is bounded.
+  const kind = /^(\w+:(\/\/[^/]*)?)?/.exec(location)?.[0] ?? ''
   if (lastServed.size < MAX_SOURCE_KINDS || lastServed.has(kind)) lastServed.set(kind, { identifier, location })
 }
 
