@@ -51,7 +51,7 @@ export function changedSettings(
   const settings = Object.fromEntries(next)
   const [before, after]: Values[] = [stored, settings].map((layer) => layeredSettings(layer, env))
   for (const [lock, secret] of LOCKS) {
-    const keyless = (values: Values) => values[lock] && !values[secret]
+    const keyless = (values: Values) => values[lock] && !String(values[secret]).trim()
     if (keyless(after) && !keyless(before)) invalid.set(secret, `${secret} cannot be blank while ${lock} is true`)
   }
   if (invalid.size + conflicts.size === 0) return { settings }
