@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { builtinModules } from 'node:module'
 import { basename, join, resolve } from 'node:path'
 import { build } from 'esbuild'
@@ -31,6 +31,7 @@ export async function bundleWorker(entry: string): Promise<WorkerModules> {
         setup(bundler) {
           bundler.onResolve({ filter: /\.(wasm|bin)$/ }, ({ path, resolveDir }) => {
             const file = resolve(resolveDir, path)
+            if (!existsSync(file)) return { errors: [{ text: `${file} is missing; \`npm run build\` writes build/` }] }
             const name = `${basename(join(file, '..'))}-${basename(file)}`
             const type = file.endsWith('.wasm') ? 'wasm' : 'data'
             modules[name] = { type, contents: new Uint8Array(readFileSync(file)) }

@@ -1,40 +1,98 @@
 import { Hono } from 'hono'
-import { adminRoutes } from './admin/index.ts'
+import { adminRoutes, sweep } from './admin/index.ts'
 import { cacheUseOf } from './cache/client.ts'
-import { loadSettings } from './config/load.ts'
 import type { Delegate } from './delegate/contract.ts'
 import { HttpError } from './errors.ts'
-import type { AppEnv } from './routes/context.ts'
+import { PluginHost } from './plugins/host.ts'
+import type { Plugin } from './plugins/plugin.ts'
+import { type Setup, setupLoader } from './plugins/setup.ts'
+import { wrapping } from './plugins/wrapping.ts'
+import { authRoutes } from './routes/auth.ts'
+import type { AppContext, AppEnv } from './routes/context.ts'
 import { errorResponse } from './routes/errors.ts'
 import { frontRoutes } from './routes/front-page.ts'
 import { iiifRoutes } from './routes/iiif.ts'
-import { publicRoot } from './routes/public-url.ts'
-import { createLogger } from './runtime/log.ts'
+import { mountPath, publicRoot } from './routes/public-url.ts'
+import type { Env, Extensions } from './runtime/scope.ts'
 
-export function createServer({ delegate }: { delegate?: Delegate } = {}) {
+export interface ServerOptions<Bindings = Env> {
+  /** Decides who may see what, where masters are, and what is drawn on them. Without one, everything is public. */
+  readonly delegate?: Delegate<Bindings>
+  /** Loaded in this order, before those that the `plugins` setting picks. */
+  readonly plugins?: readonly Plugin[]
+}
+
+/** A Hono app that is also a whole Worker. */
+export type Server = Hono<AppEnv> & {
+  /** Removes expired items from the caches. A Worker that mounts the server calls this from its own handler. */
+  scheduled(event: ScheduledController, env: object, context: ExecutionContext): Promise<void>
+}
+
+/** How `edgeloupe serve` starts and stops a server's plugins. Cloudflare has no such moments. */
+export const lifecycles: { start(env: Env, context: ExecutionContext): Promise<unknown>; stop(): Promise<void> }[] = []
+
+function withoutTrailingSlash(c: AppContext, url: URL): Response {
+  const path = url.pathname.slice(mountPath(c).length).replace(/\/+$/, '')
+  return c.redirect(publicRoot(c, url) + path + url.search, 301)
+}
+
+/**
+ * The image server. Export it as a Worker, together with `Coordinator`, or mount it in another Hono app.
+ * Throws if two plugins share a name.
+ *
+ * @example
+ * export { Coordinator } from 'edgeloupe'
+ * export default createServer({ delegate, plugins: [noRobots] })
+ *
+ * @example
+ * app.route('/images', createServer({ delegate }))
+ */
+export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerOptions<Bindings> = {}): Server {
+  const host = new PluginHost(plugins)
+  const loadSetup = setupLoader(host, delegate as Delegate | undefined)
+  const start = (env: Env, context: ExecutionContext) => loadSetup(env, (work) => context.waitUntil(work))
+  const handlers = new WeakMap<Extensions, Setup['handlers']>()
+  lifecycles.push({ start, stop: () => host.teardown() })
+
   const app = new Hono<AppEnv>()
   app.use(async (c, next) => {
+    const { env } = c
     const waitUntil = (work: Promise<unknown>) => c.executionCtx.waitUntil(work)
-    const settings = await loadSettings(c.env, waitUntil)
-    c.set('scope', {
-      env: c.env,
-      settings,
-      log: createLogger(settings['log.application.level']),
-      cache: cacheUseOf(new URL(c.req.url), settings),
-      extensions: { sources: [], formats: [], delegate },
-      signal: c.req.raw.signal,
-      waitUntil,
-    })
+    const setup = await loadSetup(env, waitUntil)
+    const { settings, log, extensions } = setup
+    handlers.set(extensions, setup.handlers)
+    const cache = cacheUseOf(new URL(c.req.url), settings)
+    c.set('scope', { env, settings, log, cache, extensions, signal: c.req.raw.signal, waitUntil })
     await next()
+    try {
+      c.res.headers.set('X-Powered-By', 'Edgeloupe')
+    } catch {
+      // An enclosing app answered, with headers that cannot be changed.
+    }
   })
-  app.route('/', frontRoutes)
+  // Administration comes first, and so stays outside the handlers that plugins wrap.
   app.route('/', adminRoutes)
+  app.use(wrapping(({ extensions }) => handlers.get(extensions)))
+  app.route('/', frontRoutes)
+  app.use(authRoutes)
   app.use(iiifRoutes)
+  // An enclosing app keeps its own paths and its own 404, except for the slash after this one's base.
+  app.use(async (c, next) =>
+    c.req.path === `${mountPath(c)}/` && mountPath(c) ? withoutTrailingSlash(c, new URL(c.req.url)) : next(),
+  )
   app.notFound((c) => {
     const url = new URL(c.req.url)
-    if (!url.pathname.endsWith('/')) throw new HttpError(404, 'There is nothing at this path')
-    return c.redirect(publicRoot(c, url) + url.pathname.replace(/\/+$/, '') + url.search, 301)
+    if (url.pathname === '/' || !url.pathname.endsWith('/')) throw new HttpError(404, 'There is nothing at this path')
+    return withoutTrailingSlash(c, url)
   })
   app.onError(errorResponse)
-  return app
+
+  return Object.assign(app, {
+    async scheduled(_event: ScheduledController, env: object, context: ExecutionContext) {
+      const { settings, log, extensions } = await start(env as Env, context)
+      const waitUntil = (work: Promise<unknown>) => context.waitUntil(work)
+      const { signal } = new AbortController()
+      await sweep({ env: env as Env, settings, log, extensions, cache: { read: true, write: true }, signal, waitUntil })
+    },
+  })
 }

@@ -1,15 +1,11 @@
+import { lifecycles } from './app.ts'
+import { STARTING, STOPPING } from './config/local-events.ts'
 import type { Env } from './runtime/scope.ts'
-
-/** The cron with which `edgeloupe serve` says that it is about to stop. */
-export const STOPPING = 'stopping'
 
 type Handler = ExportedHandler<Env> & Required<Pick<ExportedHandler<Env>, 'fetch'>>
 
 /** Does for `edgeloupe serve` what Cloudflare's edge does for a deployment. It is no part of a deployed Worker. */
-export function servedLocally(
-  server: Handler & { teardown?(): Promise<void> },
-  { addClientAddress }: { addClientAddress: boolean },
-): Handler {
+export function servedLocally(server: Handler, { addClientAddress }: { addClientAddress: boolean }): Handler {
   return {
     fetch(request, env, context) {
       // Only the user's own code reads the address, and copying each request has a price.
@@ -19,7 +15,16 @@ export function servedLocally(
       copy.headers.set('CF-Connecting-IP', '127.0.0.1')
       return server.fetch(copy, env, context)
     },
-    scheduled: (event, env, context) =>
-      event.cron === STOPPING ? server.teardown?.() : server.scheduled?.(event, env, context),
+
+    async scheduled(event, env, context) {
+      if (event.cron === STOPPING) for (const { stop } of lifecycles) await stop()
+      else if (event.cron !== STARTING) await server.scheduled?.(event, env, context)
+      else
+        for (const { start } of lifecycles)
+          await start(env, context).catch((error) => {
+            console.error(error.message)
+            throw error
+          })
+    },
   }
 }

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { STOPPING } from '../../worker/local.ts'
+import { STARTING, STOPPING } from '../../worker/config/local-events.ts'
 import { codeOf, UsageError } from '../errors.ts'
 import { type LocalWorkerOptions, startLocalWorker } from '../local-worker.ts'
 import { tieWorkerdToThisProcess } from './lifetime.ts'
@@ -29,10 +29,14 @@ export async function startLocalServer(options: LocalWorkerOptions): Promise<Loc
   })
   const trigger = (cron: string) =>
     miniflare.dispatchFetch(`http://127.0.0.1/cdn-cgi/local/scheduled?cron=${encodeURIComponent(cron)}`).then(
-      (response) => response.text(),
+      async (response) => (await response.text()) === 'ok',
       // Ctrl-C may have reached workerd first.
-      () => {},
+      () => false,
     )
+  if (!(await trigger(STARTING))) {
+    await miniflare.dispose()
+    throw new UsageError('The server did not start; the cause is above')
+  }
   const sweeps = setInterval(() => trigger('0 * * * *'), SWEEP_EVERY_MS)
   return {
     url,

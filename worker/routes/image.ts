@@ -11,6 +11,7 @@ import { OUTPUT_FORMATS } from '../iiif/format.ts'
 import type { ImageParameters } from '../iiif/path.ts'
 import { MEDIA_TYPES, type OutputFormat } from '../iiif/plan.ts'
 import { type PlannedRequest, planRequest } from '../iiif/planner.ts'
+import { infoOverrideOf, overriddenRules } from '../rais/info-override.ts'
 import { Admission } from './admission.ts'
 import type { IiifCall } from './context.ts'
 import { isOversizedOriginal, serveOriginal } from './original.ts'
@@ -34,16 +35,18 @@ export async function serveImage(call: IiifCall<'image'>): Promise<Response> {
 
 /** Plans an image, adds what the delegate adds, and throws unless `authorize` and the limits allow the result. */
 export async function approve(call: IiifCall, admission: Admission, master: Master, asked: ImageParameters) {
-  const { version, rules } = call
+  const { version } = call
   const { settings } = call.scope
   const { delegate, meta } = admission
+  const override = await infoOverrideOf(meta.identifier, call.scope)
+  const rules = overriddenRules(call.rules, override)
   const parameters = { ...asked, format: asked.format ?? negotiateFormat(call) }
   const bare = planRequest({ version, parameters, subject: subjectOf(master.description, meta.constraint), rules })
   delegate.learn(() => planFacts(bare, settings))
   const planned = { ...bare, plan: await withAdditions(bare, settings, delegate) }
   delegate.learn(() => planFacts(planned, settings))
   await admission.judge('authorize')
-  const original = !meta.constraint && isOversizedOriginal(master, planned.plan, rules)
+  const original = !meta.constraint && !override && isOversizedOriginal(master, planned.plan, rules)
   checkLimits(planned, original ? Infinity : rules.maxPixels)
   return { planned, original }
 }

@@ -7,6 +7,7 @@ import { digest } from '../digest.ts'
 import type { Description, Master } from '../formats/format.ts'
 import { infoDocument, serviceKeys } from '../iiif/info.ts'
 import { CONTEXTS } from '../iiif/version.ts'
+import { infoOverrideOf, overriddenKeys, overriddenRules } from '../rais/info-override.ts'
 import { Admission } from './admission.ts'
 import type { IiifCall } from './context.ts'
 import { reasonPhrase } from './errors.ts'
@@ -24,9 +25,13 @@ export async function serveInfo(call: IiifCall<'info'>): Promise<Response> {
 }
 
 async function described(call: IiifCall, admission: Admission, { description, reader }: Master): Promise<Response> {
-  const { scope, version, rules } = call
+  const { scope, version } = call
+  const { identifier, constraint } = admission.meta
+  const override = await infoOverrideOf(identifier, scope)
+  const rules = overriddenRules(call.rules, override)
   const document = {
-    ...infoDocument({ version, rules, id: admission.id }, subjectOf(description, admission.meta.constraint)),
+    ...infoDocument({ version, rules, id: admission.id }, subjectOf(description, constraint)),
+    ...(!constraint && overriddenKeys(version, override)),
     ...(version > 1 && scope.settings['endpoint.iiif.embedded_metadata'] && embeddedMetadata(description)),
   }
   const body = JSON.stringify(await withDelegateKeys(document, call, admission))
