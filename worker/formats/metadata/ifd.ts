@@ -6,6 +6,8 @@ export interface TiffHeader {
   readonly littleEndian: boolean
   readonly big: boolean
   readonly firstDirectory: number
+  /** Of the whole file. */
+  readonly size: number
 }
 
 export interface Entry {
@@ -70,18 +72,19 @@ export function numbersOf(bytes: Uint8Array, type: number, littleEndian: boolean
   return Array.from({ length: bytes.length / size }, (_, i) => numberAt(view, i * size, type, littleEndian))
 }
 
-export function parseHeader(bytes: Uint8Array): TiffHeader | undefined {
+export function parseHeader(bytes: Uint8Array, size = bytes.length): TiffHeader | undefined {
   if (bytes.length < 8 || bytes[0] !== bytes[1] || (bytes[0] !== 0x49 && bytes[0] !== 0x4d)) return undefined
   const view = viewOf(bytes)
   const littleEndian = bytes[0] === 0x49
   const version = view.getUint16(2, littleEndian)
-  if (version === 42) return { littleEndian, big: false, firstDirectory: view.getUint32(4, littleEndian) }
+  if (version === 42) return { littleEndian, big: false, size, firstDirectory: view.getUint32(4, littleEndian) }
   if (version !== 43 || bytes.length < 16) return undefined
-  return { littleEndian, big: true, firstDirectory: numberAt(view, 8, 16, littleEndian) }
+  return { littleEndian, big: true, size, firstDirectory: numberAt(view, 8, 16, littleEndian) }
 }
 
 /** The directory at `offset`, or undefined if some of its bytes are not at hand. */
-export function parseDirectory(peek: Peek, offset: number, { littleEndian, big }: TiffHeader): Directory | undefined {
+export function parseDirectory(peek: Peek, offset: number, header: TiffHeader): Directory | undefined {
+  const { littleEndian, big, size } = header
   const [countType, wordType] = big ? [16, 16] : [3, 4]
   const [countBytes, word] = [TYPE_BYTES[countType], TYPE_BYTES[wordType]]
   const entryBytes = 4 + 2 * word
@@ -90,7 +93,8 @@ export function parseDirectory(peek: Peek, offset: number, { littleEndian, big }
   const entryCount = numberAt(viewOf(head), 0, countType, littleEndian)
   if (entryCount > MAX_ENTRIES) throw new CorruptImageError(`a TIFF directory claims ${entryCount} fields`)
   const end = entryCount * entryBytes
-  const bytes = peek(offset + countBytes, end + word) ?? peek(offset + countBytes, end)
+  // Some writers end the file without the last directory's link.
+  const bytes = peek(offset + countBytes, offset + countBytes + end + word > size ? end : end + word)
   if (!bytes) return undefined
 
   const view = viewOf(bytes)

@@ -1,0 +1,112 @@
+import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
+import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import {
+  type Directory,
+  inlineNumber,
+  MAX_ENTRIES,
+  numbersOf,
+  type Peek,
+  parseDirectory,
+  type TiffHeader,
+} from '../metadata/ifd.ts'
+
+const MAX_ROUND_TRIPS = 600
+const LONGEST_DIRECTORY = 16 + 20 * MAX_ENTRIES
+
+interface Block {
+  readonly offset: number
+  readonly bytes: Uint8Array
+}
+
+/** A directory whose values are at hand. A value that is missing, too long or outside the file reads as undefined. */
+export interface Fields {
+  readonly directory: Directory
+  bytes(tag: number): Uint8Array | undefined
+  numbers(tag: number): number[] | undefined
+  number(tag: number): number | undefined
+}
+
+const holds = (block: Block, offset: number, length: number) =>
+  offset >= block.offset && offset + length <= block.offset + block.bytes.length
+
+const peekInto =
+  (blocks: readonly Block[]): Peek =>
+  (offset, length) => {
+    const block = blocks.findLast((candidate) => holds(candidate, offset, length))
+    return block?.bytes.subarray(offset - block.offset, offset - block.offset + length)
+  }
+
+/** The headers of a TIFF file while it is described. It keeps what was read ahead, up to `room` bytes. */
+export class TiffFile {
+  readonly header: TiffHeader
+  readonly room: number
+  roundTrips = 0
+  readonly #reader: ByteReader
+  #blocks: Block[]
+
+  constructor(reader: ByteReader, header: TiffHeader, head: Uint8Array, room: number) {
+    this.#reader = reader
+    this.header = header
+    this.room = room
+    this.#blocks = [{ offset: 0, bytes: head }]
+  }
+
+  /** Reads, in one round trip, the ranges that are not at hand. They are cut to the file. */
+  async load(ranges: readonly ByteRange[]): Promise<Peek> {
+    const missing = ranges
+      .map(({ offset, length }) => ({ offset, length: Math.min(length, this.header.size - offset) }))
+      .filter(({ offset, length }) => Number.isInteger(offset) && offset >= 0 && length > 0)
+      .filter(({ offset, length }) => !this.#blocks.some((block) => holds(block, offset, length)))
+    if (missing.length === 0) return peekInto(this.#blocks)
+    if (++this.roundTrips > MAX_ROUND_TRIPS)
+      throw new UnsupportedImageError(
+        `listing its pages takes over ${MAX_ROUND_TRIPS} reads; split it into smaller files`,
+      )
+    const read = await this.#reader.readRanges(missing)
+    const all = [...this.#blocks, ...read.map((bytes, i) => ({ offset: missing[i].offset, bytes }))]
+    let held = all.reduce((sum, { bytes }) => sum + bytes.length, 0)
+    let first = 0
+    while (held > this.room) held -= all[first++].bytes.length
+    this.#blocks = all.slice(first)
+    return peekInto(all)
+  }
+
+  directoryAtHand(offset: number): Directory | undefined {
+    return parseDirectory(peekInto(this.#blocks), offset, this.header)
+  }
+
+  /** The directory at `offset`. If it takes a read, the ranges that `ahead` gives come with it. */
+  async directory(offset: number, ahead: () => ByteRange[] = () => []): Promise<Directory> {
+    const from = async (ranges: ByteRange[]) => parseDirectory(await this.load(ranges), offset, this.header)
+    const directory =
+      this.directoryAtHand(offset) ?? (await from(ahead())) ?? (await from([{ offset, length: LONGEST_DIRECTORY }]))
+    if (!directory) throw new CorruptImageError('it is truncated, or a TIFF directory lies outside it')
+    return directory
+  }
+
+  inline(directory: Directory, tag: number): number | undefined {
+    return inlineNumber(directory, tag, this.header)
+  }
+
+  fields(directory: Directory, peek: Peek, limits: ReadonlyMap<number, number>): Fields {
+    const bytes = (tag: number) => {
+      const entry = directory.entries.get(tag)
+      return (
+        entry?.inline ??
+        (entry && entry.length <= (limits.get(tag) ?? 0) ? peek(entry.offset, entry.length) : undefined)
+      )
+    }
+    const numbers = (tag: number) => {
+      const value = bytes(tag)
+      return value && numbersOf(value, directory.entries.get(tag)?.type ?? 1, this.header.littleEndian)
+    }
+    return { directory, bytes, numbers, number: (tag) => numbers(tag)?.[0] }
+  }
+}
+
+/** Where the values of the tags in `limits` are, for those that are outside their entry and within their limit. */
+export const valueRanges = (directory: Directory, limits: ReadonlyMap<number, number>): ByteRange[] =>
+  [...limits].flatMap(([tag, limit]) => {
+    const entry = directory.entries.get(tag)
+    return entry && !entry.inline && entry.length <= limit ? [entry] : []
+  })

@@ -1,0 +1,53 @@
+// The tables of where segments are can take megabytes, so they are read in blocks, as tiles ask for them.
+import { MB } from '../../runtime/budget.ts'
+import { MemoryCache } from '../../runtime/memory-cache.ts'
+import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import { numberAt, TYPE_BYTES } from '../metadata/ifd.ts'
+import { viewOf } from '../shared/bytes.ts'
+import { type Image, segmentCount, type Table } from './image.ts'
+
+const BLOCK_ENTRIES = 512
+
+const blocks = new MemoryCache<DataView>('TIFF tile tables', 2 * MB)
+
+/** Where the segments with these indexes are, in at most one round trip. One that was never written has length 0. */
+export async function locateSegments(reader: ByteReader, image: Image, indexes: number[]): Promise<ByteRange[]> {
+  const { offsets, byteCounts, littleEndian } = image
+  const count = segmentCount(image)
+  const found = new Map<number, DataView>()
+  const missing: (ByteRange & { key: string })[] = []
+  const wanted = new Set(indexes.map((index) => index - (index % BLOCK_ENTRIES)))
+  const tables = [offsets, byteCounts]
+  const place = (table: Table | undefined, first: number) => 2 * first + (table === offsets ? 0 : 1)
+  const places: number[] = []
+  for (const table of tables) {
+    if (!table || 'values' in table) continue
+    for (const first of wanted) {
+      const offset = table.offset + first * TYPE_BYTES[table.type]
+      const length = Math.min(BLOCK_ENTRIES, count - first) * TYPE_BYTES[table.type]
+      const key = `${reader.key} ${offset} ${length}`
+      const block = blocks.get(key)
+      if (block) found.set(place(table, first), block)
+      else places[missing.push({ offset, length, key }) - 1] = place(table, first)
+    }
+  }
+  if (missing.length > 0)
+    for (const [i, bytes] of (await reader.readRanges(missing)).entries()) {
+      const block = viewOf(Uint8Array.from(bytes))
+      blocks.set(missing[i].key, block, bytes.length + 200)
+      found.set(places[i], block)
+    }
+
+  const entry = (table: Table, index: number) => {
+    if ('values' in table) return table.values[index]
+    const within = index % BLOCK_ENTRIES
+    const block = found.get(place(table, index - within)) as DataView
+    return numberAt(block, within * TYPE_BYTES[table.type], table.type, littleEndian)
+  }
+  return indexes.map((index) => {
+    const offset = entry(offsets, index)
+    // The byte count of a lone uncompressed strip is often wrong, and is not needed.
+    const counted = byteCounts && (count > 1 || image.codec !== 'none')
+    return { offset, length: counted ? entry(byteCounts, index) : Math.max(1, reader.size - offset) }
+  })
+}

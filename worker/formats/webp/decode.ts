@@ -1,0 +1,76 @@
+import { area, intersection, type Rect } from '../../geometry.ts'
+import { MB } from '../../runtime/budget.ts'
+import { type Band, channelCount, type DecodeRequest, type Decoding, type Master } from '../format.ts'
+import { type Canvas, canvasBytes, forEachRow, paintedBands, rgbaBands } from '../shared/canvas.ts'
+import { chunksOf, Feed, pacer } from '../shared/feed.ts'
+import type { Frame, WebpLayout } from './describe.ts'
+import { decodeBitstream, webpBytes } from './picture.ts'
+
+const SLAB_BYTES = 4 * MB
+const CHUNK_BYTES = 512 << 10
+
+/** Straight alpha over straight alpha, RFC 9649 section 2.7.1.1. */
+function blend(over: number, under: number): number {
+  const weight = over >>> 24
+  if (weight === 255 || weight === 0) return weight ? over : under
+  const rest = ((under >>> 24) * (255 - weight)) / 255
+  const mixed = (shift: number) =>
+    Math.round((((over >>> shift) & 255) * weight + ((under >>> shift) & 255) * rest) / (weight + rest)) << shift
+  return mixed(0) | mixed(8) | mixed(16) | (Math.round(weight + rest) << 24)
+}
+
+function paintFrame(canvas: Canvas, frame: Frame, part: Rect, source: Uint32Array): void {
+  const { pixels } = canvas
+  forEachRow(canvas, part, (to, y) => {
+    const from = (y - frame.y) * frame.width + part.x - frame.x
+    if (frame.opaque) pixels.set(source.subarray(from, from + part.width), to)
+    else for (let x = 0; x < part.width; x++) pixels[to + x] = blend(source[from + x], pixels[to + x])
+  })
+}
+
+async function paintAnimation({ reader, description, scope }: Master<WebpLayout>, canvas: Canvas): Promise<void> {
+  const { frames } = description.layout
+  const last = frames[frames.length - 1]
+  const pace = pacer(scope)
+  let at = frames[0].start
+  const feed = new Feed(chunksOf(reader, { offset: at, length: last.end - at }, CHUNK_BYTES))
+  try {
+    for (const frame of frames) {
+      const part = intersection(frame, canvas)
+      if (!part) continue
+      if (frame.cleared && frame !== last) {
+        forEachRow(canvas, part, (start) => canvas.pixels.fill(0, start, start + part.width))
+        continue
+      }
+      const chunks = new Uint8Array(frame.end - frame.start)
+      await feed.skip(frame.start - at)
+      await feed.fill(chunks)
+      at = frame.end
+      paintFrame(canvas, frame, part, new Uint32Array((await decodeBitstream(chunks, frame)).buffer))
+      await pace(4 * area(frame))
+    }
+  } finally {
+    await feed.close()
+  }
+}
+
+/** The window is cut out inside the decoded picture, so a large one is never held twice. */
+async function* stillBands({ reader, description }: Master<WebpLayout>, window: Rect): AsyncGenerator<Band> {
+  const [frame] = description.layout.frames
+  const pixels = await decodeBitstream(await reader.read(frame.start, frame.end - frame.start), frame)
+  const stride = 4 * window.width
+  forEachRow(frame, window, (start, y) => pixels.copyWithin((y - window.y) * stride, 4 * start, 4 * start + stride))
+  yield* rgbaBands(pixels.subarray(0, window.height * stride), window.width, channelCount(description.colour))
+}
+
+export function decodeWebpPage(master: Master<WebpLayout>, { window }: DecodeRequest): Decoding {
+  const { layout, colour } = master.description
+  const bytesOf = (frame: Frame) =>
+    webpBytes(frame, frame.lossless || frame.alpha, frame.end - frame.start) + frame.end - frame.start
+  const bytes = layout.frames.reduce((most, frame) => Math.max(most, bytesOf(frame)), 0)
+  if (!layout.animated) return { bytes, bands: () => stillBands(master, window) }
+  return {
+    bytes: bytes + canvasBytes(window, SLAB_BYTES) + 2 * CHUNK_BYTES,
+    bands: () => paintedBands(window, channelCount(colour), (canvas) => paintAnimation(master, canvas), SLAB_BYTES),
+  }
+}

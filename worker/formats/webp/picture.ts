@@ -1,0 +1,81 @@
+// One still WebP picture, which libwebp decodes whole.
+import { webpDecoders } from '../../../wasm/codecs/webp-decoder.ts'
+import { CorruptImageError } from '../../errors.ts'
+import { area, type Size, sameSize } from '../../geometry.ts'
+import { MB } from '../../runtime/budget.ts'
+import { latin1, viewOf } from '../shared/bytes.ts'
+import { checkSize } from '../shared/limits.ts'
+
+const MAX_LOSSY_PIXELS = 7e6
+/** Lossless coding, which alpha uses too, needs a second copy of the picture. */
+const MAX_LOSSLESS_PIXELS = 4.2e6
+const MAX_PICTURE_CHUNKS = 64
+
+export interface RiffChunk {
+  readonly type: string
+  /** Of its data. */
+  readonly offset: number
+  readonly length: number
+}
+
+export interface Bitstream extends Size {
+  readonly lossless: boolean
+  readonly alpha: boolean
+  /** Where the chunks that hold the picture start and end. */
+  readonly start: number
+  readonly end: number
+}
+
+/** The chunks between `start` and `end`. Those of odd length are padded. */
+export function* riffChunks(bytes: Uint8Array, start: number, end: number): Generator<RiffChunk> {
+  const view = viewOf(bytes)
+  for (let at = start; at + 8 <= end; ) {
+    const length = view.getUint32(at + 4, true)
+    if (at + 8 + length > end) throw new CorruptImageError('it is truncated')
+    yield { type: latin1(bytes, at, 4), offset: at + 8, length }
+    at += 8 + length + (length % 2)
+  }
+}
+
+/** The first picture among some chunks, from the headers of RFC 6386 section 9.1 and RFC 9649 section 3.2. */
+export function findBitstream(bytes: Uint8Array, from: number, to: number): Bitstream {
+  const view = viewOf(bytes)
+  let alphaStart: number | undefined
+  for (const { type, offset, length } of riffChunks(bytes, from, to).take(MAX_PICTURE_CHUNKS)) {
+    const end = offset + length
+    if (type === 'ALPH') alphaStart ??= offset - 8
+    if (type === 'VP8 ' && length >= 10) {
+      const [width, height] = [6, 8].map((at) => view.getUint16(offset + at, true) & 0x3fff)
+      return { width, height, lossless: false, alpha: alphaStart !== undefined, start: alphaStart ?? offset - 8, end }
+    }
+    if (type === 'VP8L' && length >= 5) {
+      const bits = view.getUint32(offset + 1, true)
+      const [width, height] = [(bits & 0x3fff) + 1, ((bits >>> 14) & 0x3fff) + 1]
+      return { width, height, lossless: true, alpha: ((bits >>> 28) & 1) === 1, start: offset - 8, end }
+    }
+  }
+  throw new CorruptImageError('its WebP picture is missing')
+}
+
+export function checkWebpSize(size: Size, lossless: boolean): void {
+  if (lossless) checkSize(size, 'a lossless, transparent or animated WebP', MAX_LOSSLESS_PIXELS)
+  else checkSize(size, 'a WebP', MAX_LOSSY_PIXELS)
+}
+
+/** The most memory that decoding holds: a heap that overshoots by a fifth, and the copy of the result. */
+export const webpBytes = (size: Size, lossless: boolean, length: number): number =>
+  Math.ceil(1.2 * (2 * MB + length + (lossless ? 9 : 4) * area(size))) + 4 * area(size)
+
+/** RGBA pixels. `chunks` starts with the picture's first chunk, as libwebp allows; it must have the size expected. */
+export async function decodeBitstream(chunks: Uint8Array, size: Size): Promise<Uint8Array> {
+  if (!sameSize(findBitstream(chunks, 0, chunks.length), size)) throw new CorruptImageError('its WebP sizes disagree')
+  const picture = await webpDecoders.use(({ api }) => api.decode(chunks))
+  if (!picture || !sameSize(picture, size)) throw new CorruptImageError('its WebP data is not valid')
+  return new Uint8Array(picture.data.buffer)
+}
+
+/** The RGBA pixels of a whole WebP file of a known size. */
+export function decodeWebp(file: Uint8Array, size: Size): Promise<Uint8Array> {
+  const { start, end } = findBitstream(file, 12, file.length)
+  return decodeBitstream(file.subarray(start, end), size)
+}
