@@ -1,12 +1,14 @@
 import { Hono } from 'hono'
 import { adminRoutes, sweep } from './admin/index.ts'
 import { cacheUseOf } from './cache/client.ts'
+import { RELEASE } from './config/release.ts'
 import type { Delegate } from './delegate/contract.ts'
 import { HttpError } from './errors.ts'
 import { PluginHost } from './plugins/host.ts'
 import type { Plugin } from './plugins/plugin.ts'
 import { type Setup, setupLoader } from './plugins/setup.ts'
 import { wrapping } from './plugins/wrapping.ts'
+import { raisAdminRoutes } from './rais/admin.ts'
 import { authRoutes } from './routes/auth.ts'
 import type { AppContext, AppEnv } from './routes/context.ts'
 import { errorResponse } from './routes/errors.ts'
@@ -65,13 +67,14 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
     c.set('scope', { env, settings, log, cache, extensions, signal: c.req.raw.signal, waitUntil })
     await next()
     try {
-      c.res.headers.set('X-Powered-By', 'Edgeloupe')
+      c.res.headers.set('X-Powered-By', `Edgeloupe/${RELEASE}`)
     } catch {
       // An enclosing app answered, with headers that cannot be changed.
     }
   })
   // Administration comes first, and so stays outside the handlers that plugins wrap.
   app.route('/', adminRoutes)
+  app.route('/', raisAdminRoutes(host))
   app.use(wrapping(({ extensions }) => handlers.get(extensions)))
   app.route('/', frontRoutes)
   app.use(authRoutes)

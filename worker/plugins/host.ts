@@ -14,8 +14,6 @@ function signatureOf(settings: Settings): string {
 
 /** Keeps one server's plugins loaded. Workers allow no I/O at start-up, so loading waits for the first request. */
 export class PluginHost {
-  /** When this isolate took its first request. */
-  startedAt = 0
   readonly #own: readonly Plugin[]
   #loaded?: Loaded
   #latest?: { signature: string; loading: Promise<Loaded> }
@@ -30,7 +28,6 @@ export class PluginHost {
   }
 
   load(env: Env, settings: Settings, waitUntil: (work: Promise<unknown>) => void): Promise<Loaded> {
-    this.startedAt ||= Date.now()
     const signature = signatureOf(settings)
     if (this.#latest?.signature === signature) return this.#latest.loading
     const loading = this.teardown().then(async () => {

@@ -1,4 +1,5 @@
 import { intakeUrl } from '../../config/groups/compatibility.ts'
+import { RELEASE } from '../../config/release.ts'
 import type { Logger } from '../../runtime/log.ts'
 import type { Plugin } from '../plugin.ts'
 import { Batcher } from './batcher.ts'
@@ -44,6 +45,7 @@ function agentWriter(url: string): Batcher {
     const headers = {
       'Content-Type': 'application/json',
       'X-Datadog-Trace-Count': String(traces.length),
+      'Datadog-Meta-Tracer-Version': `edgeloupe-${RELEASE}`,
     }
     const response = await fetch(url, { method: 'PUT', headers, body: `[${traces}]`, redirect: 'manual', signal })
     await response.body?.cancel()
