@@ -1,0 +1,88 @@
+import type { Band, Master } from '../../formats/format.ts'
+import { strips } from '../../pipeline/encoders/strips.ts'
+import type { Raster } from '../../pipeline/raster.ts'
+import { budget } from '../../runtime/budget.ts'
+import { pause } from '../../runtime/scope.ts'
+import { cropRows } from './crop.ts'
+import { type Layout, tileRowBytes, tileRowsOf } from './layout.ts'
+import { levelRaster } from './levels.ts'
+import type { Manifest, Piece } from './manifest.ts'
+import type { Store } from './store.ts'
+import { encodeTile, maxTileBytes, PIECE_BYTES, tileCodecBytes } from './tiles.ts'
+
+/** A run shares its request's 1,000 subrequests with the request itself and with the reads of the master. */
+const MAX_SUBREQUESTS = 300
+const WRITES_AT_ONCE = 2
+
+/** The tiles of one row, in the groups that are stored together. */
+async function* piecesOf(layout: Layout, { width, channels }: Raster, strip: Band, scratch: Uint8Array) {
+  let tiles: Uint8Array[] = []
+  let length = 0
+  for (let x = 0; x < width; x += layout.tile.width) {
+    const size = { width: Math.min(layout.tile.width, width - x), height: strip.rows }
+    const { data } = cropRows(strip.data, { stride: width * channels, channels }, { x, y: 0, ...size }, scratch)
+    const tile = await encodeTile(layout, data, size)
+    tiles.push(tile)
+    length += tile.length
+    if (length < PIECE_BYTES && x + size.width < width) continue
+    yield tiles
+    tiles = []
+    length = 0
+  }
+}
+
+/** Stores rows of tiles until the level is whole or `goOn` says no. A row enters the manifest once all of it is stored. */
+async function storeRows(
+  { scope }: Master,
+  store: Store,
+  manifest: Manifest,
+  { level, raster, goOn }: { level: number; raster: Raster; goOn(pixels: number): boolean },
+): Promise<void> {
+  const { layout } = store
+  const rows = manifest.levels[level]
+  const scratch = new Uint8Array(tileRowBytes(layout, layout.tile.width))
+  const writing: Promise<Piece>[] = []
+  let entered: Promise<unknown> = Promise.resolve()
+  let row = rows.length
+  try {
+    for await (const strip of strips(raster, new Uint8Array(tileRowBytes(layout, raster.width)))) {
+      const pieces: Promise<Piece>[] = []
+      for await (const tiles of piecesOf(layout, raster, strip, scratch)) {
+        if (writing.length === WRITES_AT_ONCE) await writing.shift()
+        const piece = store.writePiece({ level, row, index: pieces.length }, tiles)
+        piece.catch(() => {})
+        pieces.push(piece)
+        writing.push(piece)
+        await pause(scope)
+      }
+      entered = Promise.all([Promise.all(pieces), entered]).then(([stored]) => {
+        rows.push(stored)
+        store.remember(manifest)
+      })
+      entered.catch(() => {})
+      row++
+      if (!goOn(strip.rows * raster.width)) break
+    }
+  } finally {
+    await Promise.allSettled([...writing, entered])
+  }
+  await entered
+}
+
+/** Adds rows to the manifest, level by level, until the pyramid is complete or this run has done its share. */
+export async function build(master: Master, store: Store, manifest: Manifest): Promise<void> {
+  const { layout } = store
+  const { signal, settings } = master.scope
+  let pixelsLeft = settings['cache.server.source.pixels_per_run']
+  const goOn = (pixelsDone: number) => {
+    pixelsLeft -= pixelsDone
+    return pixelsLeft > 0 && store.subrequests < MAX_SUBREQUESTS
+  }
+  for (const [level, rows] of manifest.levels.entries()) {
+    if (rows.length === tileRowsOf(layout, level) || !goOn(0)) continue
+    const raster = await levelRaster(master, store, manifest, { level, top: rows.length * layout.tile.height })
+    const pieceBytes = (WRITES_AT_ONCE + 1) * (PIECE_BYTES + maxTileBytes(layout))
+    const ownBytes = tileRowBytes(layout, raster.width + layout.tile.width) + tileCodecBytes(layout) + pieceBytes
+    await budget.spend(raster.bytes + ownBytes, signal, () => storeRows(master, store, manifest, { level, raster, goOn }))
+  }
+}

@@ -1,0 +1,69 @@
+import type { Settings } from '../../config/schema.ts'
+import { digest } from '../../digest.ts'
+import { type Colour, channelCount, type Level } from '../../formats/format.ts'
+import { area, type Size } from '../../geometry.ts'
+import { MB } from '../../runtime/budget.ts'
+import type { CachedMaster } from '../keys.ts'
+
+/** Changes with anything that decides what is stored or how it is read. Other versions are left to expire. */
+export const VERSION = 1
+
+const TILE_WIDTH = 512
+/** A row of tiles is held whole, so a wide master gets lower tiles. */
+const TILE_HEIGHTS = [512, 256, 128, 64, 32]
+const MAX_ROW_BYTES = 18 * MB
+/** Keeps the manifest, which lists every tile, below a megabyte. */
+const MAX_TILES = 100_000
+/** The JPEG quality of a copy that costs outputs up to some quality less than 0.5 dB. Finer outputs need a lossless one. */
+const QUALITIES = [
+  { serves: 80, quality: 96 },
+  { serves: 90, quality: 99 },
+]
+
+/** The shape of one master's pyramid. It follows from the master and the settings, so it is not stored. */
+export interface Layout {
+  /** What the keys of its objects start with. */
+  readonly prefix: string
+  readonly tile: Size
+  /** Each is half the one before, rounded up; the last fits in a viewer's tile. */
+  readonly levels: readonly Level[]
+  /** Of the stored samples. */
+  readonly colour: Colour
+  /** Whether the master's samples are converted to sRGB before they are stored. */
+  readonly converted: boolean
+  /** Missing if the tiles are lossless. */
+  readonly jpeg?: { readonly serves: number; readonly quality: number }
+}
+
+function levelsOf({ width, height }: Size): Level[] {
+  const levels = [{ scale: 1, width, height }]
+  for (let scale = 2; (2 * Math.max(width, height)) / scale > TILE_WIDTH; scale *= 2)
+    levels.push({ scale, width: Math.ceil(width / scale), height: Math.ceil(height / scale) })
+  return levels
+}
+
+function storedColour(colour: Colour, settings: Settings): Pick<Layout, 'colour' | 'converted'> {
+  const { model, alpha } = colour
+  if (settings['processor.embed_color_profile'] && (model === 'gray' || model === 'rgb'))
+    return { colour, converted: false }
+  return { colour: { model: model === 'gray' ? 'gray' : 'rgb', alpha }, converted: true }
+}
+
+/** Undefined if the master is too large for a pyramid. */
+export function layoutOf({ description, folder, reader, page, scope: { settings } }: CachedMaster): Layout | undefined {
+  const { colour, converted } = storedColour(description.colour, settings)
+  const height = TILE_HEIGHTS.find((rows) => rows * description.width * channelCount(colour) <= MAX_ROW_BYTES)
+  if (!height || area(description) > 0.75 * MAX_TILES * TILE_WIDTH * height) return undefined
+  const jpeg = colour.alpha ? undefined : QUALITIES.find(({ serves }) => settings['processor.jpg.quality'] <= serves)
+  const source = [reader.key, page, description.format, description.width, description.height]
+  const recipe = [converted, jpeg, settings['processor.downscale_filter'], settings['processor.downscale_linear']]
+  const prefix = `${folder}prepared/${digest(VERSION, source, recipe)}/`
+  return { prefix, tile: { width: TILE_WIDTH, height }, levels: levelsOf(description), colour, converted, jpeg }
+}
+
+export const tileRowsOf = ({ levels, tile }: Layout, level: number): number =>
+  Math.ceil(levels[level].height / tile.height)
+
+/** The bytes of pixels in one row of tiles that is `width` wide. */
+export const tileRowBytes = ({ tile, colour }: Layout, width: number): number =>
+  tile.height * width * channelCount(colour)

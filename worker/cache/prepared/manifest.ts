@@ -1,0 +1,43 @@
+import { type Layout, tileRowsOf, VERSION } from './layout.ts'
+
+/** One object: neighbouring tiles of one row, end to end. */
+export interface Piece {
+  readonly etag: string
+  readonly lengths: readonly number[]
+}
+
+/** What is stored of a pyramid so far, and who may add to it. */
+export interface Manifest {
+  readonly version: number
+  /** When the preparation began. Nothing in the pyramid is older, so it expires from then. */
+  readonly created: number
+  /** No other run starts before this time: one is at work, or has just failed. */
+  claimedUntil: number
+  /** For each level, its finished rows of tiles from the top. */
+  readonly levels: Piece[][][]
+}
+
+export const emptyManifest = (layout: Layout): Manifest => ({
+  version: VERSION,
+  created: Date.now(),
+  claimedUntil: 0,
+  levels: layout.levels.map(() => []),
+})
+
+export const isComplete = ({ levels }: Manifest, layout: Layout): boolean =>
+  levels.every((rows, level) => rows.length === tileRowsOf(layout, level))
+
+/** Undefined for anything but a manifest of this version and layout. */
+export function parseManifest(text: string, layout: Layout): Manifest | undefined {
+  try {
+    const manifest: Manifest = JSON.parse(text)
+    const { version, created, claimedUntil, levels } = manifest
+    const fits = ({ width }: { width: number }, level: number) =>
+      levels[level].length <= tileRowsOf(layout, level) &&
+      levels[level].every((row) => row.flatMap(({ lengths }) => lengths).length === Math.ceil(width / layout.tile.width))
+    const shaped = levels.length === layout.levels.length && layout.levels.every(fits)
+    return version === VERSION && Number.isFinite(created + claimedUntil) && shaped ? manifest : undefined
+  } catch {
+    return undefined
+  }
+}

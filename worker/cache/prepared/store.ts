@@ -1,0 +1,115 @@
+import { MB } from '../../runtime/budget.ts'
+import { MemoryCache } from '../../runtime/memory-cache.ts'
+import type { Scope } from '../../runtime/scope.ts'
+import type { ByteRange } from '../../sources/source.ts'
+import { CONNECTIONS } from '../../sources/spans.ts'
+import { tryRead } from '../failures.ts'
+import type { Layout } from './layout.ts'
+import { isComplete, type Manifest, type Piece, parseManifest } from './manifest.ts'
+
+/** How long an unfinished or missing pyramid is taken to stay so. */
+const RECHECK_MS = 1000
+const BYTES_PER_TILE = 48
+
+const manifests = new MemoryCache<{ manifest?: Manifest; checked: number }>('prepared pyramids', 8 * MB)
+/** The `created` of pyramids that were found to lack a piece. */
+const damaged = new MemoryCache<number>('damaged pyramids', 0.1 * MB)
+
+/** The pyramid cannot serve this request. The master can. */
+export class NotPrepared extends Error {}
+
+export interface PiecePlace {
+  readonly level: number
+  readonly row: number
+  /** From the left. */
+  readonly index: number
+}
+
+/** One pyramid's objects in the cache bucket, as one request or run sees them. It never deletes. */
+export class Store {
+  readonly layout: Layout
+  /** Reads and writes so far. */
+  subrequests = 0
+  readonly #bucket: R2Bucket
+  readonly #scope: Scope
+
+  constructor(bucket: R2Bucket, layout: Layout, scope: Scope) {
+    this.layout = layout
+    this.#bucket = bucket
+    this.#scope = scope
+  }
+
+  /** The manifest, from memory if that is good enough. Undefined if there is none to use, or the bucket fails. */
+  async find(): Promise<Manifest | undefined> {
+    const known = manifests.get(this.layout.prefix)
+    const manifest = this.#ifUsable(known?.manifest)
+    if (manifest && isComplete(manifest, this.layout)) return manifest
+    if (known && Date.now() - known.checked < RECHECK_MS) return manifest
+    const found = await tryRead(this.#scope, 'a prepared pyramid', () => this.load())
+    this.remember(found?.manifest)
+    return found?.manifest
+  }
+
+  /** What the bucket holds now. An `etag` without a manifest is that of one that has expired or is damaged. */
+  async load(): Promise<{ manifest?: Manifest; etag?: string; claimedUntil: number }> {
+    this.subrequests++
+    const object = await this.#bucket.get(this.#manifestKey)
+    const stored = object ? parseManifest(await object.text(), this.layout) : undefined
+    return { manifest: this.#ifUsable(stored), etag: object?.etag, claimedUntil: stored?.claimedUntil ?? 0 }
+  }
+
+  /** Replaces the manifest that has `etag`, or writes the first. Undefined if another run got there before. */
+  async save(manifest: Manifest, etag?: string): Promise<string | undefined> {
+    this.subrequests++
+    const onlyIf = etag ? { etagMatches: etag } : { etagDoesNotMatch: '*' }
+    return (await this.#bucket.put(this.#manifestKey, JSON.stringify(manifest), { onlyIf }))?.etag
+  }
+
+  remember(manifest: Manifest | undefined): void {
+    const { prefix, levels, tile } = this.layout
+    const tiles = 2 * Math.ceil(levels[0].width / tile.width) * Math.ceil(levels[0].height / tile.height)
+    manifests.set(prefix, { manifest, checked: Date.now() }, manifest ? BYTES_PER_TILE * tiles : 0)
+  }
+
+  async writePiece(place: PiecePlace, tiles: readonly Uint8Array[]): Promise<Piece> {
+    this.subrequests++
+    const lengths = tiles.map(({ length }) => length)
+    const { etag } = await this.#bucket.put(this.#pieceKey(place), Buffer.concat(tiles))
+    return { etag, lengths }
+  }
+
+  /** Part of a piece. One that is gone or is not the manifest's condemns the pyramid, which is then made again. */
+  async readPiece(manifest: Manifest, { offset, length, ...place }: PiecePlace & ByteRange): Promise<Uint8Array> {
+    this.subrequests++
+    const onlyIf = { etagMatches: manifest.levels[place.level][place.row][place.index].etag }
+    const bytes = await tryRead(this.#scope, 'a prepared tile', async () => {
+      const object = await this.#bucket.get(this.#pieceKey(place), { range: { offset, length }, onlyIf })
+      if (object && 'body' in object) return new Uint8Array(await object.arrayBuffer())
+      damaged.set(this.layout.prefix, manifest.created, 0)
+      return undefined
+    })
+    if (bytes?.length !== length) throw new NotPrepared('a prepared tile could not be read')
+    return bytes
+  }
+
+  async readPieces(manifest: Manifest, parts: readonly (PiecePlace & ByteRange)[]): Promise<Uint8Array[]> {
+    const read: Uint8Array[] = []
+    for (let i = 0; i < parts.length; i += CONNECTIONS)
+      read.push(...(await Promise.all(parts.slice(i, i + CONNECTIONS).map((part) => this.readPiece(manifest, part)))))
+    return read
+  }
+
+  #ifUsable(manifest: Manifest | undefined): Manifest | undefined {
+    if (!manifest || damaged.get(this.layout.prefix) === manifest.created) return undefined
+    const ttl = this.#scope.settings['cache.server.source.ttl_seconds']
+    return ttl > 0 && Date.now() - manifest.created >= 1000 * ttl ? undefined : manifest
+  }
+
+  get #manifestKey(): string {
+    return `${this.layout.prefix}manifest`
+  }
+
+  #pieceKey({ level, row, index }: PiecePlace): string {
+    return `${this.layout.prefix}${level}/${row}/${index}`
+  }
+}

@@ -1,0 +1,80 @@
+import { type Band, channelCount, type DecodeRequest, type Decoding } from '../../formats/format.ts'
+import { intersection, type Rect } from '../../geometry.ts'
+import type { ByteRange } from '../../sources/source.ts'
+import { tileRowBytes } from './layout.ts'
+import type { Manifest } from './manifest.ts'
+import { NotPrepared, type PiecePlace, type Store } from './store.ts'
+import { decodeTile, tileCodecBytes } from './tiles.ts'
+
+/** One read: the tiles of one piece that a window touches. */
+export interface Run extends PiecePlace, ByteRange {
+  /** Each tile's place on its level, and its length. */
+  readonly tiles: readonly (Rect & { readonly length: number })[]
+}
+
+/** The reads of a window, in reading order. Throws `NotPrepared` if some of its rows are not stored yet. */
+export function runsOf({ layout }: Store, manifest: Manifest, { level, window }: DecodeRequest): Run[] {
+  const { width, height } = layout.tile
+  const whole = { ...layout.levels[level], x: 0, y: 0 }
+  const runs: Run[] = []
+  for (let row = Math.floor(window.y / height); row * height < window.y + window.height; row++) {
+    const pieces = manifest.levels[level][row]
+    if (!pieces) throw new NotPrepared('its rows are not prepared yet')
+    let x = 0
+    for (const [index, { lengths }] of pieces.entries()) {
+      const run = { level, row, index, offset: 0, length: 0, tiles: [] as Run['tiles'][number][] }
+      for (const length of lengths) {
+        const place = intersection({ x, y: row * height, width, height }, whole) as Rect
+        if (x + width <= window.x) run.offset += length
+        else if (x < window.x + window.width) {
+          run.tiles.push({ ...place, length })
+          run.length += length
+        }
+        x += width
+      }
+      if (run.length > 0) runs.push(run)
+    }
+  }
+  return runs
+}
+
+/**
+ * Decodes a window from its runs, a row of tiles at a time. The estimate leaves out the bytes that `read` holds.
+ * `read` is asked for the runs in order.
+ */
+export function decodeRuns(
+  { layout }: Store,
+  window: Rect,
+  runs: readonly Run[],
+  read: (index: number) => Promise<Uint8Array> | Uint8Array,
+): Decoding {
+  const channels = channelCount(layout.colour)
+  const stride = window.width * channels
+  const oneColumn = runs.every(({ tiles }) => tiles.length === 1 && tiles[0].x === runs[0].tiles[0].x)
+  const bufferBytes = oneColumn ? 0 : Math.min(tileRowBytes(layout, window.width), window.height * stride)
+
+  async function* bands(): AsyncGenerator<Band> {
+    const buffer = new Uint8Array(bufferBytes)
+    for (const [index, run] of runs.entries()) {
+      let bytes = await read(index)
+      for (const tile of run.tiles) {
+        const part = intersection(tile, window) as Rect
+        const own = { ...part, x: part.x - tile.x, y: part.y - tile.y }
+        const decoded = decodeTile(layout, bytes.subarray(0, tile.length), tile, own)
+        bytes = bytes.subarray(tile.length)
+        if (oneColumn) {
+          yield* decoded
+          continue
+        }
+        const length = part.width * channels
+        let to = (part.x - window.x) * channels
+        for await (const { rows, data } of decoded)
+          for (let row = 0; row < rows; row++, to += stride)
+            buffer.set(data.subarray(row * length, (row + 1) * length), to)
+        if (part.x + part.width === window.x + window.width)
+          yield { rows: part.height, data: buffer.subarray(0, part.height * stride) }
+      }
+    }
+  }
+  return { bytes: bufferBytes + tileCodecBytes(layout), bands }
+}
