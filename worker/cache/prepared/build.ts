@@ -83,6 +83,8 @@ export async function build(master: Master, store: Store, manifest: Manifest): P
     const raster = await levelRaster(master, store, manifest, { level, top: rows.length * layout.tile.height })
     const pieceBytes = (WRITES_AT_ONCE + 1) * (PIECE_BYTES + maxTileBytes(layout))
     const ownBytes = tileRowBytes(layout, raster.width + layout.tile.width) + tileCodecBytes(layout) + pieceBytes
-    await budget.spend(raster.bytes + ownBytes, signal, () => storeRows(master, store, manifest, { level, raster, goOn }))
+    await budget.spend(raster.bytes + ownBytes, signal, () =>
+      storeRows(master, store, manifest, { level, raster, goOn }),
+    )
   }
 }

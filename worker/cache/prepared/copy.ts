@@ -39,7 +39,9 @@ export function copyOf(master: Master, plan: Plan, store: Store, manifest: Manif
 
   function decode(copy: Master, request: DecodeRequest): Decoding {
     // Hiding all that a box may have bled into would make it larger than it is on the master.
-    if (hiddenOnLevel(copy, request.level, plan.redactions).some((box) => intersection(grown(box, BLEED), request.window)))
+    if (
+      hiddenOnLevel(copy, request.level, plan.redactions).some((box) => intersection(grown(box, BLEED), request.window))
+    )
       throw new NotPrepared('it is near a redaction')
     const runs = runsOf(store, manifest, request)
     const storedBytes = runs.reduce((sum, { length }) => sum + length, 0)

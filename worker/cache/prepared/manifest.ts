@@ -34,7 +34,9 @@ export function parseManifest(text: string, layout: Layout): Manifest | undefine
     const { version, created, claimedUntil, levels } = manifest
     const fits = ({ width }: { width: number }, level: number) =>
       levels[level].length <= tileRowsOf(layout, level) &&
-      levels[level].every((row) => row.flatMap(({ lengths }) => lengths).length === Math.ceil(width / layout.tile.width))
+      levels[level].every(
+        (row) => row.flatMap(({ lengths }) => lengths).length === Math.ceil(width / layout.tile.width),
+      )
     const shaped = levels.length === layout.levels.length && layout.levels.every(fits)
     return version === VERSION && Number.isFinite(created + claimedUntil) && shaped ? manifest : undefined
   } catch {

@@ -1,9 +1,10 @@
+import { joined } from '../../../wasm/jpeg/write-headers.ts'
 import type { Settings } from '../../config/schema.ts'
-import { type Band, type DecodeRequest, type Master } from '../../formats/format.ts'
-import { intersection, type Rect } from '../../geometry.ts'
+import type { Band, DecodeRequest, Master } from '../../formats/format.ts'
+import { area, intersection, type Rect, rotatedSize } from '../../geometry.ts'
 import type { Plan } from '../../iiif/plan.ts'
 import { bandBytes, bandRows, shortBands } from '../../pipeline/bands.ts'
-import type { Encoding } from '../../pipeline/encoders/encoder.ts'
+import type { Rendering } from '../../pipeline/flow.ts'
 import type { Raster } from '../../pipeline/raster.ts'
 import { planRendering, type Rendered, render } from '../../pipeline/render.ts'
 import { decode } from '../../pipeline/steps/decode.ts'
@@ -57,7 +58,7 @@ class Feed {
 interface Part<Owner> extends DecodeRequest {
   readonly order: Owner
   readonly feed: Feed
-  readonly rendering: Encoding
+  readonly rendering: Rendering
 }
 
 /** Plans an order on a master whose pixels will come from a feed. Undefined unless it reads exactly one window. */
@@ -75,6 +76,10 @@ async function partFor<Owner extends Order>(master: Master, order: Owner): Promi
   const rendering = await planRendering({ ...master, format, scope }, order.plan)
   return requests.length === 1 ? { ...requests[0], order, feed, rendering } : undefined
 }
+
+/** A result is joined here even where `render` would have streamed it. */
+const bytesOf = ({ order: { plan }, rendering }: Part<Order>): number =>
+  rendering.bytes + 2 * Math.max(0, 4 * area(rotatedSize(plan.size, plan.degrees)) - rendering.wholeBytes)
 
 function boundsOf(windows: readonly Rect[]): Rect {
   const x = Math.min(...windows.map((window) => window.x))
@@ -122,7 +127,7 @@ export async function renderTogether<Owner extends Order>(
   const planFor = async (parts: Part<Owner>[]) => {
     const bounds = boundsOf(parts.map(({ window }) => window))
     const raster = await decode(master, { level, window: bounds })
-    const bytes = parts.reduce((sum, { rendering }) => sum + rendering.bytes, raster.bytes + bandBytes(raster))
+    const bytes = parts.reduce((sum, part) => sum + bytesOf(part), raster.bytes + bandBytes(raster))
     return { parts, bounds, raster, bytes }
   }
   let pass = await planFor(candidates)
@@ -130,7 +135,7 @@ export async function renderTogether<Owner extends Order>(
   const { parts, bounds, raster, bytes } = pass
 
   async function finish({ order, feed, rendering }: Part<Owner>) {
-    const [outcome] = await Promise.allSettled([Array.fromAsync(rendering.chunks()).then(Buffer.concat)])
+    const [outcome] = await Promise.allSettled([Array.fromAsync(rendering.chunks()).then(joined)])
     feed.close()
     settle(order, outcome)
   }

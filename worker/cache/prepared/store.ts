@@ -74,7 +74,7 @@ export class Store {
   async writePiece(place: PiecePlace, tiles: readonly Uint8Array[]): Promise<Piece> {
     this.subrequests++
     const lengths = tiles.map(({ length }) => length)
-    const { etag } = await this.#bucket.put(this.#pieceKey(place), Buffer.concat(tiles))
+    const { etag } = (await this.#bucket.put(this.#pieceKey(place), Buffer.concat(tiles))) as R2Object
     return { etag, lengths }
   }
 
