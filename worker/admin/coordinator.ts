@@ -16,7 +16,8 @@ import { withTimeout } from '../runtime/timeout.ts'
 import { type Job, TaskTable } from './task-table.ts'
 
 /** KV takes one write a second for each key. */
-const RETRY_MS = 1100
+const KV_WRITE_GAP_MS = 1000
+const RETRY_MS = KV_WRITE_GAP_MS + 100
 /** With the wait doubling, a task outlasts about two minutes of failures. */
 const MAX_FAILURES = 8
 const PUBLISH_TIMEOUT_MS = 5000
@@ -35,6 +36,7 @@ export class Coordinator extends DurableObject<Env> implements Coordination {
   /** The revision that KV has, and when it was written. */
   #published = this.ctx.storage.kv.get<{ revision: number; at: number }>('published/v1') ?? { revision: -1, at: 0 }
   #publishing = Promise.resolve()
+  #refusedAt = 0
 
   async state() {
     return this.#state
@@ -113,11 +115,12 @@ export class Coordinator extends DurableObject<Env> implements Coordination {
   #publish(): Promise<void> {
     this.#publishing = this.#publishing.then(async () => {
       const state = this.#state
-      if (!this.#isAhead) return
+      if (!this.#isAhead || Date.now() - this.#refusedAt < KV_WRITE_GAP_MS) return
       try {
         await withTimeout(PUBLISH_TIMEOUT_MS, (this.env.INFO as KVNamespace).put(STATE_KEY, JSON.stringify(state)))
         this.#setPublished(state.revision)
       } catch (error) {
+        this.#refusedAt = Date.now()
         console.warn(`Settings and purges are not yet published, and will be tried again: ${error}`)
       }
     })

@@ -3,15 +3,15 @@ import type { Rendered } from '../pipeline/render.ts'
 import { MB } from '../runtime/budget.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { copyingStream } from './copying-stream.ts'
-import { tryRead, tryWrite } from './failures.ts'
+import { tryRead, tryStore, tryWrite } from './failures.ts'
 import { CountedCache } from './statistics.ts'
 
 const STORED_AT = 'Stored-At'
 const YEAR_SECONDS = 31_536_000
 /** One larger image would push many tiles out of memory. */
-const MAX_MEMORY_BYTES = 2 * MB
+const MAX_MEMORY_BYTES = 4 * MB
 
-export const derivatives = new CountedCache<{ bytes: Uint8Array; storedAt: number }>('derivatives', 6)
+export const derivatives = new CountedCache<{ bytes: Uint8Array; storedAt: number }>('derivatives', 8)
 
 /** A stored image. A stream from the Cache API or R2 is passed on as it is, which keeps its length. */
 export interface Derivative {
@@ -58,18 +58,17 @@ async function readBucket(scope: Scope, bucket: R2Bucket, key: string): Promise<
 export function keepDerivative(scope: Scope, key: string, body: Rendered): Rendered {
   const bucket = bucketOf(scope)
   derivatives.sets++
-  if (bucket && body instanceof Uint8Array) tryWrite(scope, 'an image in R2', () => bucket.put(key, body))
+  if (bucket && body instanceof Uint8Array) tryStore(scope, 'an image in R2', body.length, () => bucket.put(key, body))
   return keepLocally(scope, key, body, Date.now())
 }
 
 function keepLocally(scope: Scope, key: string, body: Rendered, storedAt: number): Rendered {
   const headers = { 'Cache-Control': `max-age=${ttlOf(scope) || YEAR_SECONDS}`, [STORED_AT]: String(storedAt) }
-  const put = (copy: Rendered) =>
-    tryWrite(scope, 'an image in the Cache API', async () =>
-      (await edgeCache()).put(edgeUrl(scope.env, key), new Response(copy, { headers })),
-    )
-  if (!(body instanceof Uint8Array)) return copyingStream(body, put)
+  const what = 'an image in the Cache API'
+  const put = async (copy: Rendered) =>
+    (await edgeCache()).put(edgeUrl(scope.env, key), new Response(copy, { headers }))
+  if (!(body instanceof Uint8Array)) return copyingStream(body, (copy) => tryWrite(scope, what, () => put(copy)))
   if (body.length <= MAX_MEMORY_BYTES) derivatives.memory.set(key, { bytes: body, storedAt }, body.buffer.byteLength)
-  put(body)
+  tryStore(scope, what, body.length, () => put(body))
   return body
 }

@@ -1,8 +1,15 @@
+import { MB } from '../runtime/budget.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 
 /** Past this, doing the work again is likely to be quicker than waiting. */
 export const READ_TIMEOUT_MS = 2000
+
+/** Less than the 30 s after which the runtime ends a request's background work without telling it. */
+const WRITE_TIMEOUT_MS = 20_000
+const MAX_PENDING_BYTES = 8 * MB
+
+let pendingBytes = 0
 
 /** Failures of KV, R2 and the Cache API in this isolate. */
 export const cacheFailures = { count: 0 }
@@ -21,4 +28,15 @@ export function tryWrite(scope: Scope, what: string, write: () => Promise<unknow
   const done = Promise.try(write).catch((error) => noteFailure(scope, `store ${what}`, error))
   scope.waitUntil(done)
   return done
+}
+
+/** Like `tryWrite`, for a value held in memory. It is dropped if a slow cache already has too many waiting. */
+export function tryStore(scope: Scope, what: string, bytes: number, write: () => Promise<unknown>): void {
+  if (pendingBytes >= MAX_PENDING_BYTES) return
+  pendingBytes += bytes
+  tryWrite(scope, what, () =>
+    withTimeout(WRITE_TIMEOUT_MS, Promise.try(write)).finally(() => {
+      pendingBytes -= bytes
+    }),
+  )
 }

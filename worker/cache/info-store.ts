@@ -4,7 +4,7 @@ import { MB } from '../runtime/budget.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
 import type { Scope } from '../runtime/scope.ts'
 import type { FileStat } from '../sources/source.ts'
-import { tryRead, tryWrite } from './failures.ts'
+import { tryRead, tryStore } from './failures.ts'
 
 const RECORD_FORMAT = 1
 /** KV keeps nothing for a shorter time. */
@@ -37,7 +37,7 @@ export function storeInfo(scope: Scope, what: string, key: string, value: string
   const { INFO } = scope.env
   const ttl = scope.settings['cache.server.derivative.ttl_seconds']
   const options = ttl ? { expirationTtl: Math.max(ttl, MIN_TTL_SECONDS) } : {}
-  if (INFO) tryWrite(scope, what, () => INFO.put(key, value, options))
+  if (INFO) tryStore(scope, what, value.length, () => INFO.put(key, value, options))
 }
 
 /** Formats keep the indexes they use in a form of their own. This covers the minute for which KV repeats a miss. */
