@@ -6,8 +6,10 @@ import { Kernel } from './kernel.ts'
 interface PixelFunctions {
   widen(from: number, to: number, samples: number): void
   narrow(from: number, to: number, samples: number): void
-  widenThrough(from: number, to: number, pixels: number, channels: number, curve: number): void
-  narrowThrough(from: number, to: number, pixels: number, channels: number, curve: number): void
+  premultiply(from: number, to: number, pixels: number, channels: number): void
+  unpremultiply(from: number, to: number, pixels: number, channels: number): void
+  widenLinear(from: number, to: number, pixels: number, channels: number, curve: number): void
+  narrowLinear(from: number, to: number, pixels: number, channels: number, curve: number): void
   accumulate(from: number, sums: number, samples: number): void
   average(sums: number, to: number, samples: number, rows: number): void
   vertical(rows: number, weights: number, taps: number, to: number, samples: number): void

@@ -210,7 +210,10 @@ test('any angle turns clockwise into the tight box, after orientation and mirror
           .flop(mirror)
           .ensureAlpha(),
       )
-      const expected = await samplesOf(fromPixels(mirrored).rotate(tenths / 10, { background: '#0000' }), output.channels)
+      const expected = await samplesOf(
+        fromPixels(mirrored).rotate(tenths / 10, { background: '#0000' }),
+        output.channels,
+      )
       const middle = { x: (output.width >> 1) - 25, y: (output.height >> 1) - 25, width: 50, height: 50 }
       assert.deepEqual([output.width, output.height], [expected.width, expected.height])
       assert.ok(maxDifference(crop(output, middle), crop(expected, middle)) <= 3)

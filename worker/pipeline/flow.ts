@@ -15,17 +15,6 @@ const HEADER_BYTES = 64_000
 /** A client that takes no bytes for this long loses its download, and the memory goes to others. */
 const STALL_MS = 30_000
 
-function joined(chunks: readonly Uint8Array[], length: number): Uint8Array {
-  if (chunks.length === 1) return chunks[0]
-  const whole = new Uint8Array(length)
-  let at = 0
-  for (const chunk of chunks) {
-    whole.set(chunk, at)
-    at += chunk.length
-  }
-  return whole
-}
-
 function streamed(ready: Uint8Array[], rest: AsyncIterator<Uint8Array>, memory: Reservation, scope: Scope) {
   const ended = Promise.withResolvers<void>()
   let stall: ReturnType<typeof setTimeout> | undefined
@@ -104,7 +93,7 @@ export async function flow(rendering: Rendering, scope: Scope): Promise<Rendered
     for (let length = 0; length <= rendering.wholeBytes; ) {
       const { done, value } = await chunks.next()
       if (done) {
-        const whole = joined(ready, length)
+        const whole = ready.length === 1 ? ready[0] : Buffer.concat(ready)
         memory.release()
         return whole
       }

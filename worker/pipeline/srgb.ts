@@ -1,30 +1,26 @@
 // The transfer curve of IEC 61966-2-1, on values from 0 to 1.
 
-export const toLinear = (value: number): number => (value <= 0.04045 ? value / 12.92 : ((value + 0.055) / 1.055) ** 2.4)
+const toLinear = (value: number): number => (value <= 0.04045 ? value / 12.92 : ((value + 0.055) / 1.055) ** 2.4)
 
-export const fromLinear = (light: number): number =>
-  light <= 0.0031308 ? light * 12.92 : 1.055 * light ** (1 / 2.4) - 0.055
+const fromLinear = (light: number): number => (light <= 0.0031308 ? light * 12.92 : 1.055 * light ** (1 / 2.4) - 0.055)
 
 /** White in the kernels' 16-bit working samples. */
 export const WHITE = 255 * 64
 
-/** Tables between 8-bit levels and working samples. */
-export interface Curves {
+/** Tables between 8-bit levels and linear light in working samples. */
+interface Curves {
   readonly widen: Uint8Array
   readonly narrow: Uint8Array
 }
 
-const made = new Map<boolean, Curves>()
+let made: Curves | undefined
 
-/** The tables for working in linear light, or on the levels as they are. */
-export function curves(linear: boolean): Curves {
-  const [decode, encode] = linear ? [toLinear, fromLinear] : [Number, Number]
-  const tables = made.get(linear) ?? {
-    widen: new Uint8Array(new Uint16Array(256).map((_, level) => Math.round(WHITE * decode(level / 255))).buffer),
-    narrow: new Uint8Array(WHITE + 1).map((_, sample) => Math.round(255 * encode(sample / WHITE))),
+export function linearCurves(): Curves {
+  made ??= {
+    widen: new Uint8Array(new Uint16Array(256).map((_, level) => Math.round(WHITE * toLinear(level / 255))).buffer),
+    narrow: new Uint8Array(WHITE + 1).map((_, sample) => Math.round(255 * fromLinear(sample / WHITE))),
   }
-  made.set(linear, tables)
-  return tables
+  return made
 }
 
 /** XYZ relative to D50, as ICC profiles give it, to linear sRGB: one row for each of red, green and blue. */

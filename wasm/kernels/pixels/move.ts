@@ -36,6 +36,14 @@ function weighted(from: usize, width: i32, height: i32, channels: i32, x: i32, y
   return f32x4.mul(f32x4.replace_lane(f32x4.convert_i32x4_s(samples), 3, 1), f32x4.splat(alpha * weight))
 }
 
+/** From `a` towards `b`, by `share` in 32768ths. */
+function mix(a: v128, b: v128, share: v128): v128 {
+  return i16x8.add(a, i16x8.q15mulr_sat_s(i16x8.sub(b, a), share))
+}
+
+/** Positions are stepped with 32 bits after the point. */
+const FIXED_ONE: f64 = 4294967296
+
 /** Writes `pixels` pixels with alpha, interpolated along the line that starts at (x, y) and moves by (dx, dy). */
 export function warp(
   from: usize,
@@ -49,13 +57,29 @@ export function warp(
   dx: f64,
   dy: f64,
 ): void {
-  for (let i = 0; i < pixels; i++, x += dx, y += dy) {
-    const left = <i32>floor(x)
-    const top = <i32>floor(y)
+  const stride = width * channels
+  const across = <i64>(dx * FIXED_ONE)
+  const down = <i64>(dy * FIXED_ONE)
+  let column = <i64>(x * FIXED_ONE)
+  let row = <i64>(y * FIXED_ONE)
+  for (let i = 0; i < pixels; i++, column += across, row += down) {
+    const left = <i32>(column >> 32)
+    const top = <i32>(row >> 32)
     let pixel: u32 = 0
-    if (left >= -1 && left < width && top >= -1 && top < height) {
-      const u = <f32>(x - floor(x))
-      const v = <f32>(y - floor(y))
+    if (channels & 1 && <u32>left < <u32>(width - 1) && <u32>top < <u32>(height - 1)) {
+      const at = from + top * stride + left * channels
+      const u = i16x8.splat(<i16>(<u32>column >> 17))
+      const upper = inline.always(mix(i16x8.shl(v128.load8x8_u(at), 6), i16x8.shl(v128.load8x8_u(at + channels), 6), u))
+      const below = at + stride
+      const lower = inline.always(
+        mix(i16x8.shl(v128.load8x8_u(below), 6), i16x8.shl(v128.load8x8_u(below + channels), 6), u),
+      )
+      const mixed = inline.always(mix(upper, lower, i16x8.splat(<i16>(<u32>row >> 17))))
+      const levels = i16x8.shr_u(i16x8.add(mixed, i16x8.splat(32)), 6)
+      pixel = i32x4.extract_lane(i8x16.narrow_i16x8_u(levels, levels), 0) | 0xff000000
+    } else if (left >= -1 && left < width && top >= -1 && top < height) {
+      const u = <f32>(<u32>column >> 8) * <f32>(1.0 / 16777216)
+      const v = <f32>(<u32>row >> 8) * <f32>(1.0 / 16777216)
       let sum = inline.always(weighted(from, width, height, channels, left, top, (1 - u) * (1 - v)))
       sum = f32x4.add(sum, inline.always(weighted(from, width, height, channels, left + 1, top, u * (1 - v))))
       sum = f32x4.add(sum, inline.always(weighted(from, width, height, channels, left, top + 1, (1 - u) * v)))

@@ -13,8 +13,39 @@ export function narrow(from: usize, to: usize, samples: usize): void {
   }
 }
 
+/** Widens pixels of 2 or 4 channels, multiplying their colours by alpha. */
+export function premultiply(from: usize, to: usize, pixels: usize, channels: usize): void {
+  // For each sample, the two bytes of its pixel's alpha.
+  const alphas =
+    channels === 4
+      ? i32x4(0x07060706, 0x07060706, 0x0f0e0f0e, 0x0f0e0f0e)
+      : i32x4(0x03020302, 0x07060706, 0x0b0a0b0a, 0x0f0e0f0e)
+  const opaque = channels === 4 ? i32x4(0, 0xff0000, 0, 0xff0000) : i32x4.splat(0xff0000)
+  for (let i: usize = 0; i < pixels * channels; i += 8) {
+    const samples = v128.load8x8_u(from + i)
+    const alpha = v128.or(i8x16.swizzle(samples, alphas), opaque)
+    const share = i16x8.shr_u(i16x8.avgr_u(i16x8.mul(alpha, i16x8.splat(257)), i16x8.splat(2)), 1)
+    v128.store(to + 2 * i, i16x8.q15mulr_sat_s(i16x8.shl(samples, 7), share))
+  }
+}
+
+export function unpremultiply(from: usize, to: usize, pixels: usize, channels: usize): void {
+  const alphas = channels === 4 ? i32x4.splat(0x0f0e0d0c) : i32x4(0x07060504, 0x07060504, 0x0f0e0d0c, 0x0f0e0d0c)
+  const isAlpha = channels === 4 ? i32x4(0, 0, 0, -1) : i32x4(0, -1, 0, -1)
+  for (let i: usize = 0; i < pixels * channels; i += 4) {
+    const samples = f32x4.convert_i32x4_s(v128.load16x4_s(from + 2 * i))
+    const whole = v128.bitselect(f32x4.splat(<f32>WHITE), i8x16.swizzle(samples, alphas), isAlpha)
+    const straight = f32x4.div(f32x4.mul(samples, f32x4.splat(255)), whole)
+    const visible = v128.and(straight, f32x4.ge(whole, f32x4.splat(32)))
+    // Adding 1.5 * 2 ** 23 leaves the rounded value in the low bits.
+    const rounded = i32x4.sub(f32x4.add(visible, f32x4.splat(12582912)), f32x4.splat(12582912))
+    const levels = i16x8.narrow_i32x4_s(rounded, rounded)
+    v128.store32_lane(to + i, i8x16.narrow_i16x8_u(levels, levels), 0)
+  }
+}
+
 /** Widens colours through `curve`, 256 working samples, and multiplies them by alpha if `channels` is even. */
-export function widenThrough(from: usize, to: usize, pixels: usize, channels: usize, curve: usize): void {
+export function widenLinear(from: usize, to: usize, pixels: usize, channels: usize, curve: usize): void {
   const colours = (channels - 1) | 1
   for (const end = from + pixels * channels; from < end; from += channels, to += 2 * channels) {
     const alpha: u32 = colours < channels ? load<u8>(from + colours) : 255
@@ -25,8 +56,8 @@ export function widenThrough(from: usize, to: usize, pixels: usize, channels: us
   }
 }
 
-/** Undoes `widenThrough`. `curve` has a byte for each working sample from black to white. */
-export function narrowThrough(from: usize, to: usize, pixels: usize, channels: usize, curve: usize): void {
+/** Undoes `widenLinear`. `curve` has a byte for each working sample from black to white. */
+export function narrowLinear(from: usize, to: usize, pixels: usize, channels: usize, curve: usize): void {
   const colours = (channels - 1) | 1
   for (const end = to + pixels * channels; to < end; from += 2 * channels, to += channels) {
     const alpha: i32 = colours < channels ? load<i16>(from + 2 * colours) : WHITE

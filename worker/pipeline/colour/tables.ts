@@ -1,6 +1,6 @@
 // lcms is asked for a profile's colours once, and a kernel applies the answers: see wasm/kernels/pixels/colour.ts.
 import type { Lcms } from '../../../wasm/codecs/lcms.ts'
-import { curves, D50, FROM_XYZ, WHITE } from '../srgb.ts'
+import { D50, FROM_XYZ, linearCurves, WHITE } from '../srgb.ts'
 
 /** Grid points to a side, by number of channels: those that lcms uses for its own tables. */
 export const GRID_POINTS: Readonly<Record<number, number>> = { 3: 33, 4: 17 }
@@ -36,7 +36,7 @@ function coloursOf(lcms: Lcms, points: Uint16Array): Uint16Array {
 }
 
 function withCurve(numbers: Int32Array | Float32Array): Uint8Array {
-  const { narrow } = curves(true)
+  const { narrow } = linearCurves()
   const table = new Uint8Array(numbers.byteLength + narrow.length)
   table.set(new Uint8Array(numbers.buffer))
   table.set(narrow, numbers.byteLength)
@@ -78,7 +78,7 @@ function sampleRgb(lcms: Lcms): Sampled {
     colours.every((colour, at) => Math.abs(colour / 257 - level(at)) <= TOLERANCE)
   if (gives((at) => probes[at] / 257)) return SAME
   const sums = channelLight(lcms)
-  const { narrow } = curves(true)
+  const { narrow } = linearCurves()
   function summed(at: number) {
     const colour = at % 3
     let light = 0

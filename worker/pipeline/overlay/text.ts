@@ -4,6 +4,8 @@ import type { Position } from '../../config/overlay-position.ts'
 import { area, type Size } from '../../geometry.ts'
 import type { StringOverlay } from '../../iiif/plan.ts'
 import { MB } from '../../runtime/budget.ts'
+import { MemoryCache } from '../../runtime/memory-cache.ts'
+import { collect, type Pixels, rasterOf, sampleCount } from '../bands.ts'
 import type { Raster } from '../raster.ts'
 import { layOver } from './blend.ts'
 import { edgesOf, fill, stroke } from './outlines.ts'
@@ -15,6 +17,11 @@ const PADDING = 5
 const BOLD_EMS = 0.045
 /** The glyphs of the longest text, and the edges of one. */
 const OUTLINE_BYTES = MB
+
+/** Every tile of a viewer has the same text, so one up to this size is drawn once. */
+const MAX_KEPT_BYTES = MB / 2
+
+const kept = new MemoryCache<Pixels>('overlay texts', 2 * MB)
 
 type Style = Required<StringOverlay>
 
@@ -50,8 +57,7 @@ function fit(style: Style, fonts: readonly Font[], position: Position, room: Siz
   return { lines, size, margin, width: outer(ems.width), height: outer(ems.height) }
 }
 
-/** A text on its background, as a layer with alpha; undefined if it is blank or does not fit. */
-export function textLayer(style: Style, fonts: readonly Font[], position: Position, room: Size): Raster | undefined {
+function drawnText(style: Style, fonts: readonly Font[], position: Position, room: Size): Raster | undefined {
   const block = style.string.trim() ? fit(style, fonts, position, room) : undefined
   if (!block) return undefined
   const { width, height, lines, size, margin } = block
@@ -92,4 +98,19 @@ export function textLayer(style: Style, fonts: readonly Font[], position: Positi
     }
   }
   return { width, height, channels, bytes: 2 * area(block) + width * channels + OUTLINE_BYTES, bands }
+}
+
+/** A text on its background, as a layer with alpha; undefined if it is blank or does not fit. */
+export function textLayer(style: Style, fonts: readonly Font[], position: Position, room: Size): Raster | undefined {
+  const key = JSON.stringify([style, room, fonts[0].postscriptName, fonts[0].version])
+  const known = kept.get(key)
+  if (known) return rasterOf(known)
+  const layer = drawnText(style, fonts, position, room)
+  if (!layer || sampleCount(layer) > MAX_KEPT_BYTES) return layer
+  const bands = async function* () {
+    const pixels = await collect(layer)
+    kept.set(key, pixels, pixels.data.length)
+    yield* rasterOf(pixels).bands()
+  }
+  return { ...layer, bytes: layer.bytes + sampleCount(layer), bands }
 }

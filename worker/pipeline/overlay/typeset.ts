@@ -1,3 +1,4 @@
+import createBidi, { type Bidi } from 'bidi-js'
 import type { Font, Glyph } from 'fontkit'
 
 /** A glyph on a line. Lengths are in ems, with y up from the baseline. */
@@ -13,33 +14,31 @@ export interface Line {
   readonly width: number
 }
 
-const RIGHT_TO_LEFT = /[\p{sc=Arabic}\p{sc=Hebrew}\p{sc=Syriac}\p{sc=Thaana}\p{sc=Nko}]/u
-const STRONG = /[\p{L}\p{N}]/u
-
 interface Run {
   text: string
   readonly font: Font
-  readonly backwards: boolean
+  /** The embedding level of UAX 9: odd runs go from right to left. */
+  readonly level: number
+  readonly start: number
 }
+
+let bidi: Bidi | undefined
 
 /** Cuts a line into runs of one font and direction, from left to right. */
 function runsOf(text: string, fonts: readonly Font[]): Run[] {
-  const characters = [...text]
-  const isBackwards = (character: string) => /\p{L}/u.test(character) && RIGHT_TO_LEFT.test(character)
-  const base = isBackwards(characters.find((character) => /\p{L}/u.test(character)) ?? '')
+  bidi ??= createBidi()
+  const embedding = bidi.getEmbeddingLevels(text)
   const runs: Run[] = []
-  let before = base
-  for (const [index, character] of characters.entries()) {
-    // Spaces and punctuation go the way of their neighbours if those agree, and else the line's (UAX 9, N1 and N2).
-    if (STRONG.test(character)) before = isBackwards(character)
-    const next = characters.find((later, at) => at >= index && STRONG.test(later))
-    const backwards = /\p{M}/u.test(character) || before === (next ? isBackwards(next) : base) ? before : base
+  for (const { 0: written, index: start } of text.matchAll(/./gsu)) {
+    const level = embedding.levels[start]
+    const character = (level % 2 && bidi.getMirroredCharacter(written)) || written
     const font = fonts.find((candidate) => candidate.hasGlyphForCodePoint(character.codePointAt(0) ?? 0)) ?? fonts[0]
     const last = runs.at(-1)
-    if (last?.font === font && last.backwards === backwards) last.text += character
-    else runs.push({ text: character, font, backwards })
+    if (last?.font === font && last.level === level) last.text += character
+    else runs.push({ text: character, font, level, start })
   }
-  return base ? runs.reverse() : runs
+  const order = bidi.getReorderedIndices(text, embedding)
+  return runs.sort((a, b) => order.indexOf(a.start) - order.indexOf(b.start))
 }
 
 /** Shapes one line, with `spacing` ems added between letters. */
@@ -47,11 +46,11 @@ export function typeset(text: string, fonts: readonly Font[], spacing: number): 
   const glyphs: Placed[] = []
   let pen = 0
   let gap = 0
-  for (const { text: part, font, backwards } of runsOf(text, fonts)) {
+  for (const { text: part, font, level } of runsOf(text, fonts)) {
     const { unitsPerEm } = font
     // A ligature cannot be spaced out, and Arabic letters would come apart.
     const features = { liga: spacing === 0 }
-    const run = font.layout(part, features, undefined, undefined, backwards ? 'rtl' : 'ltr')
+    const run = font.layout(part, features, undefined, undefined, level % 2 ? 'rtl' : 'ltr')
     for (const [index, { xAdvance, xOffset, yOffset }] of run.positions.entries()) {
       if (xAdvance > 0) pen += gap
       glyphs.push({ glyph: run.glyphs[index], unitsPerEm, x: pen + xOffset / unitsPerEm, y: yOffset / unitsPerEm })

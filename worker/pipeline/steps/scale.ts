@@ -5,7 +5,7 @@ import { type Axis, coarser, endTap, firstTap, isCrop, mostTaps, weigh } from '.
 import { bandBytes, bandRows, hasAlpha } from '../bands.ts'
 import { FILTERS, type Filter } from '../filters.ts'
 import type { Raster } from '../raster.ts'
-import { curves, WHITE } from '../srgb.ts'
+import { linearCurves, WHITE } from '../srgb.ts'
 
 /** Rows are first averaged in groups, leaving the filter at least this ratio: any reduction then holds few rows. */
 const FILTERED_RATIO = 3
@@ -42,8 +42,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
   const window = windowOf(scaling)
   const group = groupOf(y)
   const rows = coarser(y, group)
-  const linear = Boolean(scaling.linear) && (x.step > 1 || y.step > 1)
-  const curve = linear || hasAlpha(input) ? curves(linear) : undefined
+  const curve = scaling.linear && (x.step > 1 || y.step > 1) ? linearCurves() : undefined
   const samples = input.width * channels
   const stride = output.width * channels
   const rowBytes = roundUp(2 * samples + 32, 64)
@@ -84,7 +83,8 @@ export function scale(input: Raster, scaling: Scaling): Raster {
     const ringRow = (row: number) => at.ring + (row % down) * rowBytes
 
     function widen(to: number) {
-      if (curve) run.widenThrough(at.source, to, input.width, channels, at.widen)
+      if (curve) run.widenLinear(at.source, to, input.width, channels, at.widen)
+      else if (hasAlpha(input)) run.premultiply(at.source, to, input.width, channels)
       else run.widen(at.source, to, samples)
     }
 
@@ -95,7 +95,8 @@ export function scale(input: Raster, scaling: Scaling): Raster {
       weigh(rows, row, rowWeights, scratch)
       run.vertical(at.tapRows, at.rowWeights, taps, at.merged, samples)
       run.horizontal(at.merged, at.scaled, x.length, channels, at.firsts, at.columnWeights, across)
-      if (curve) run.narrowThrough(at.scaled, to, x.length, channels, at.narrow)
+      if (curve) run.narrowLinear(at.scaled, to, x.length, channels, at.narrow)
+      else if (hasAlpha(input)) run.unpremultiply(at.scaled, to, x.length, channels)
       else run.narrow(at.scaled, to, stride)
     }
 
