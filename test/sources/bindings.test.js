@@ -6,7 +6,9 @@ import { CACHE_PREFIX } from '../../worker/config/cache-prefix.ts'
 import { startSwitchboard } from '../support/switchboard.js'
 import { sourceSuite } from './suite.js'
 
-const server = await startSwitchboard({ bindings: { CACHE: { type: 'r2', name: 'masters' }, OTHER: { type: 'r2', name: 'other' } } })
+const server = await startSwitchboard({
+  bindings: { CACHE: { type: 'r2', name: 'masters' }, OTHER: { type: 'r2', name: 'other' } },
+})
 after(() => server.stop())
 
 const sizeOf = async (setUp, identifier) => {
@@ -50,7 +52,10 @@ describe('FilesystemSource', () => {
 
   it('takes a suffix, or a path from the delegate', async () => {
     server.write('scans/one.tif', '1234')
-    assert.equal(await sizeOf({ settings: { 'FilesystemSource.BasicLookupStrategy.path_suffix': '.tif' } }, 'scans/one'), 4)
+    assert.equal(
+      await sizeOf({ settings: { 'FilesystemSource.BasicLookupStrategy.path_suffix': '.tif' } }, 'scans/one'),
+      4,
+    )
     const scripted = (path) => ({
       settings: { 'FilesystemSource.lookup_strategy': 'ScriptLookupStrategy' },
       answers: { getFilesystemSourcePathname: path },
@@ -80,7 +85,10 @@ describe('R2Source', () => {
     await put(key, Buffer.from('x'))
     assert.equal(await sizeOf({ settings }, 'secret'), 6)
     assert.equal(await sizeOf({ settings }, key), '404')
-    assert.equal(await sizeOf({ settings: { ...settings, 'R2Source.BasicLookupStrategy.path_prefix': '.' } }, key.slice(1)), '404')
+    assert.equal(
+      await sizeOf({ settings: { ...settings, 'R2Source.BasicLookupStrategy.path_prefix': '.' } }, key.slice(1)),
+      '404',
+    )
     assert.equal(await sizeOf(scripted({ bucket: 'CACHE', key }), 'any'), '404')
   })
 

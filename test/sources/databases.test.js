@@ -20,7 +20,15 @@ after(async () => {
 
 const d1 = await server.miniflare.getD1Database('DB')
 const DATABASES = {
-  DB: { blob: 'BLOB', time: 'TEXT', run: (sql, ...values) => d1.prepare(sql.replaceAll('$', '?')).bind(...values).run() },
+  DB: {
+    blob: 'BLOB',
+    time: 'TEXT',
+    run: (sql, ...values) =>
+      d1
+        .prepare(sql.replaceAll('$', '?'))
+        .bind(...values)
+        .run(),
+  },
   PG: { blob: 'BYTEA', time: 'TIMESTAMPTZ', run: (sql, ...values) => postgres.query(sql, values) },
 }
 
@@ -41,7 +49,9 @@ for (const [binding, { blob, time, run }] of Object.entries(DATABASES)) {
 
     it('binds the key that the delegate gives, wherever the statement has a placeholder', async () => {
       await put('in/row', noise(9000))
-      await run("UPDATE scans SET number = 7, kind = 'video/mp4', changed = '2020-02-03T04:05:06Z' WHERE name = 'in/row'")
+      await run(
+        "UPDATE scans SET number = 7, kind = 'video/mp4', changed = '2020-02-03T04:05:06Z' WHERE name = 'in/row'",
+      )
       const getJDBCSourceLookupSQL = "SELECT bytes FROM scans WHERE number = ? AND number >= ? AND name <> '?';"
       const byNumber = (key) => open({ getJDBCSourceLookupSQL, getJDBCSourceDatabaseIdentifier: key })
       assert.equal((await byNumber(7)).stat?.size, 9000)
@@ -56,16 +66,26 @@ for (const [binding, { blob, time, run }] of Object.entries(DATABASES)) {
       const touched = await open(timed)
       await put('in/row', noise(9000, 2))
       assert.equal(new Set([before.key, touched.key, (await open(timed)).key]).size, 3)
-      assert.equal((await open({ getJDBCSourceLastModified: '2001-01-01T00:00:00Z' })).stat.lastModified, Date.UTC(2001, 0))
+      assert.equal(
+        (await open({ getJDBCSourceLastModified: '2001-01-01T00:00:00Z' })).stat.lastModified,
+        Date.UTC(2001, 0),
+      )
     })
 
     it('refuses a row whose media type is no image', async () => {
-      assert.equal((await open({ getJDBCSourceMediaType: "SELECT kind FROM scans WHERE name = 'in/' || ?" })).status, 501)
+      assert.equal(
+        (await open({ getJDBCSourceMediaType: "SELECT kind FROM scans WHERE name = 'in/' || ?" })).status,
+        501,
+      )
       assert.equal((await open({ getJDBCSourceMediaType: 'image/tiff' })).status, 200)
     })
 
     it('gives 500 for bad SQL, without quoting it', async () => {
-      for (const sql of ['SELECT bytes FROM hidden WHERE name = ?', "SELECT bytes FROM scans WHERE name = 'hidden'", 'DELETE FROM hidden WHERE name = ?']) {
+      for (const sql of [
+        'SELECT bytes FROM hidden WHERE name = ?',
+        "SELECT bytes FROM scans WHERE name = 'hidden'",
+        'DELETE FROM hidden WHERE name = ?',
+      ]) {
         const { status, message } = await open({ getJDBCSourceLookupSQL: sql })
         assert.equal(status, 500, message)
         assert.doesNotMatch(message, /hidden/)

@@ -14,7 +14,15 @@ const AZURE_KEY = randomBytes(32).toString('base64')
 
 async function startAzurite() {
   const main = createRequire(import.meta.url).resolve('azurite/dist/src/blob/main.js')
-  const flags = ['--blobHost', '127.0.0.1', '--blobPort', '0', '--inMemoryPersistence', '--disableTelemetry', '--silent']
+  const flags = [
+    '--blobHost',
+    '127.0.0.1',
+    '--blobPort',
+    '0',
+    '--inMemoryPersistence',
+    '--disableTelemetry',
+    '--silent',
+  ]
   const env = { ...process.env, AZURITE_ACCOUNTS: `library:${AZURE_KEY}` }
   const child = spawn(process.execPath, [main, ...flags], { env, stdio: ['ignore', 'pipe', 'inherit'] })
   process.on('exit', () => child.kill('SIGKILL'))
@@ -62,7 +70,11 @@ describe('S3Source', () => {
   })
 
   it('takes everything from the delegate', async () => {
-    const scripted = { 'source.static': 'S3Source', 'S3Source.lookup_strategy': 'ScriptLookupStrategy', 'S3Source.endpoint': `${server.url}/nowhere` }
+    const scripted = {
+      'source.static': 'S3Source',
+      'S3Source.lookup_strategy': 'ScriptLookupStrategy',
+      'S3Source.endpoint': `${server.url}/nowhere`,
+    }
     const keys = { access_key_id: S3_KEYS.accessKeyId, secret_access_key: S3_KEYS.secretAccessKey }
     const info = { bucket: 'store', key: 'secret', endpoint, region: 'auto', ...keys }
     assert.equal(await sizeOf(scripted, 'any', { getS3SourceObjectInfo: info }), 6)
@@ -98,8 +110,11 @@ for (const [container, credential] of [
       'AzureStorageSource.container_name': container,
     }
     const settings = { ...account, ...credential }
-    const put = (key, body) => azurePut(`${container}/${encodeKey(key)}`, '', { body, headers: { 'x-ms-blob-type': 'BlockBlob' } })
-    const client = server.with({ settings: { ...settings, 'AzureStorageSource.BasicLookupStrategy.path_prefix': 'in/' } })
+    const put = (key, body) =>
+      azurePut(`${container}/${encodeKey(key)}`, '', { body, headers: { 'x-ms-blob-type': 'BlockBlob' } })
+    const client = server.with({
+      settings: { ...settings, 'AzureStorageSource.BasicLookupStrategy.path_prefix': 'in/' },
+    })
     sourceSuite(() => ({ client, put }), { secrets: [AZURE_KEY, 'sig='] })
 
     it('is refused with a wrong credential', async () => {

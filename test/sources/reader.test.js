@@ -31,7 +31,8 @@ function countedFile(size, { filled = false } = {}) {
 }
 
 const pinned = (file, scope = createScope()) => openReader(file, scope, file.stat)
-const spaced = (count, step, length, start = 0) => Array.from({ length: count }, (_, i) => ({ offset: start + i * step, length }))
+const spaced = (count, step, length, start = 0) =>
+  Array.from({ length: count }, (_, i) => ({ offset: start + i * step, length }))
 
 it('reads the head in place of a stat, and nothing when the stat is known', async () => {
   const file = countedFile(1e6)
@@ -107,7 +108,13 @@ it('stays far from 1,000 requests however a format walks, and bounds its cache',
 it('refuses a range that is no range, and stops when its signal aborts', async () => {
   const stop = new AbortController()
   const reader = await pinned(countedFile(1e9), { ...createScope(), signal: stop.signal })
-  for (const [offset, length] of [[-1, 2], [0, -1], [Number.NaN, 1], [0.5, 1], [0, 2 ** 60]])
+  for (const [offset, length] of [
+    [-1, 2],
+    [0, -1],
+    [Number.NaN, 1],
+    [0.5, 1],
+    [0, 2 ** 60],
+  ])
     await assert.rejects(reader.read(offset, length), /damaged/)
   stop.abort()
   await assert.rejects(reader.read(0, 1), { name: 'AbortError' })

@@ -30,7 +30,10 @@ export function sourceSuite(storage, { secrets = [] } = {}) {
       .tuple(fc.integer({ min: 0, max: SIZE }), fc.oneof(fc.nat(200), fc.nat(90_000)))
       .map(([offset, length]) => ({ offset, length: Math.min(length, SIZE - offset) }))
     const property = fc.asyncProperty(fc.array(range, { maxLength: 9 }), range, async (ranges, one) => {
-      const result = await drive('master', [['ranges', ranges], ['read', one.offset, one.length]])
+      const result = await drive('master', [
+        ['ranges', ranges],
+        ['read', one.offset, one.length],
+      ])
       assert.equal(result.stat?.size, SIZE, result.message)
       assert.deepEqual(result.pieces, [ranges.map(slice), [slice(one)]])
     })
@@ -39,8 +42,14 @@ export function sourceSuite(storage, { secrets = [] } = {}) {
 
   it('streams a long range in chunks', async () => {
     const range = { offset: 7, length: SIZE - 7 }
-    const { pieces } = await drive('master', [['stream', range, 400_000], ['read', 1, SIZE - 1]])
-    assert.deepEqual(pieces[0].map((chunk) => chunk.length), [400_000, 400_000, 99_993])
+    const { pieces } = await drive('master', [
+      ['stream', range, 400_000],
+      ['read', 1, SIZE - 1],
+    ])
+    assert.deepEqual(
+      pieces[0].map((chunk) => chunk.length),
+      [400_000, 400_000, 99_993],
+    )
     assert.ok(Buffer.concat(pieces[0]).equals(slice(range)))
     assert.ok(pieces[1][0].equals(master.subarray(1)))
   })
@@ -69,8 +78,14 @@ export function sourceSuite(storage, { secrets = [] } = {}) {
     const before = await drive('changing')
     for (const size of [200_001, 100_000]) {
       await put('in/changing', noise(size, 3))
-      for (const step of [['read', 150_000, 10], ['stream', { offset: 0, length: 200_000 }]])
-        assert.match((await drive('changing', [step], { stat: before.stat })).message, /changed while it was being read/)
+      for (const step of [
+        ['read', 150_000, 10],
+        ['stream', { offset: 0, length: 200_000 }],
+      ])
+        assert.match(
+          (await drive('changing', [step], { stat: before.stat })).message,
+          /changed while it was being read/,
+        )
       assert.notEqual((await drive('changing')).key, before.key)
     }
   })

@@ -18,8 +18,11 @@ export function safeKey(key: string): string {
   return key
 }
 
-/** A key as the path of a URL. */
-export const encodeKey = (key: string): string => key.split('/').map(encodeURIComponent).join('/')
+/** A key as the path of a URL. Only unreserved characters stay, which is the spelling that S3 signs. */
+export const encodeKey = (key: string): string =>
+  encodeURIComponent(key)
+    .replace(/[!'()*]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`)
+    .replaceAll('%2F', '/')
 
 /** A safe key in a bucket that may also be the cache bucket. */
 export function masterKey(key: string): string {

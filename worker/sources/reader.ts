@@ -3,6 +3,7 @@ import { CorruptImageError, SourceChangedError } from '../errors.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { type Block, blockFinder, keepBlock, MAX_BLOCK_BYTES, viewIn } from './block-cache.ts'
 import { beforeRetry, TransientError, withRetries } from './failures.ts'
+import { sieve, type Wanted } from './sieve.ts'
 import type { ByteRange, ByteReader, FileStat, StoredFile } from './source.ts'
 import { CONNECTIONS, mergeRanges, type Span } from './spans.ts'
 import { isStreamed } from './streamed-file.ts'
@@ -18,11 +19,6 @@ const STREAM_CHUNK_BYTES = 1 << 20
 const REQUEST_ALLOWANCE = 400
 
 type ReaderScope = Pick<Scope, 'signal' | 'cache'>
-
-interface Wanted extends ByteRange {
-  /** Its place among the caller's ranges. */
-  readonly index: number
-}
 
 class Reader implements ByteReader {
   readonly size: number
@@ -134,25 +130,27 @@ class Reader implements ByteReader {
   }
 
   async #fill(span: Span<Wanted>, results: Uint8Array[]): Promise<void> {
-    if (span.waste > SIEVE_BYTES) return this.#sieve(span, results)
+    if (span.waste > SIEVE_BYTES) return sieve(this.#pieces(span), span.ranges, results)
     const bytes = await this.#fetch(span, 0)
     for (const { offset, length, index } of span.ranges)
       results[index] = bytes.subarray(offset - span.offset, offset - span.offset + length)
   }
 
-  async #sieve({ offset: start, length: total, ranges }: Span<Wanted>, results: Uint8Array[]): Promise<void> {
-    for (const { index, length } of ranges) results[index] = new Uint8Array(length)
-    let first = 0
-    for await (const chunk of this.stream({ offset: start, length: total }, SIEVE_BYTES)) {
-      while (first < ranges.length && ranges[first].offset + ranges[first].length <= start) first++
-      for (let i = first; i < ranges.length && ranges[i].offset < start + chunk.length; i++) {
-        const { offset, length, index } = ranges[i]
-        if (offset + length <= start) continue
-        const piece = chunk.subarray(Math.max(0, offset - start), offset + length - start)
-        results[index].set(piece, Math.max(0, start - offset))
+  /** A span in pieces. Where each piece is a request of its own, it starts at the next byte that is wanted. */
+  async *#pieces(span: Span<Wanted>): AsyncGenerator<Block> {
+    let { offset } = span
+    if (isStreamed(this.#file)) {
+      for await (const bytes of this.stream(span, SIEVE_BYTES)) {
+        yield { offset, bytes }
+        offset += bytes.length
       }
-      start += chunk.length
+      return
     }
+    for (const range of span.ranges)
+      for (offset = Math.max(offset, range.offset); offset < range.offset + range.length; offset += MAX_BLOCK_BYTES) {
+        const length = Math.min(MAX_BLOCK_BYTES, span.offset + span.length - offset)
+        yield { offset, bytes: await this.#request({ offset, length }) }
+      }
   }
 
   /** Reads and keeps a block that starts with `range`, and is `leastBytes` long where the file has that many. */
@@ -169,6 +167,7 @@ class Reader implements ByteReader {
   #request(range: ByteRange): Promise<Uint8Array> {
     const { signal } = this.#scope
     return withRetries(signal, async () => {
+      signal.throwIfAborted()
       this.#requests++
       const { bytes, version } = await this.#file.read(range, { version: this.version, signal })
       if (version !== this.version) throw new SourceChangedError()
