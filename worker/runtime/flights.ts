@@ -1,4 +1,4 @@
-import type { Scope } from '../runtime/scope.ts'
+import type { Scope } from './scope.ts'
 
 /** A leader that the runtime has ended never reports, so its followers wait no longer than this. */
 const PATIENCE_MS = 20_000
