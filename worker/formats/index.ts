@@ -5,13 +5,14 @@ import type { Description, Format, Input } from './format.ts'
 import { gif } from './gif/index.ts'
 import { jp2 } from './jp2/index.ts'
 import { jpeg } from './jpeg/index.ts'
+import { pdf } from './pdf/index.ts'
 import { png } from './png/index.ts'
 import { tiff } from './tiff/index.ts'
 import { webp } from './webp/index.ts'
 
 const HEAD_BYTES = 1024
 
-const builtIn: readonly Format[] = [jp2, tiff, jpeg, png, gif, webp, bmp].filter((format) => format !== undefined)
+const builtIn: readonly Format[] = [jp2, tiff, jpeg, png, gif, webp, bmp, pdf].filter((format) => format !== undefined)
 
 const formatsOf = (scope: Scope) => [...scope.extensions.formats, ...builtIn]
 
