@@ -8,7 +8,7 @@ import { type Layout, tileRowBytes, tileRowsOf } from './layout.ts'
 import { levelRaster } from './levels.ts'
 import type { Manifest, Piece } from './manifest.ts'
 import type { Store } from './store.ts'
-import { encodeTile, maxTileBytes, PIECE_BYTES, tileCodecBytes } from './tiles.ts'
+import { encodeReadyTile, encodeTile, maxTileBytes, PIECE_BYTES, tileCodecBytes } from './tiles.ts'
 
 /** A run shares its request's 1,000 subrequests with the request itself and with the reads of the master. */
 const MAX_SUBREQUESTS = 300
@@ -16,17 +16,20 @@ const WRITES_AT_ONCE = 2
 
 /** The tiles of one row, in the groups that are stored together. */
 async function* piecesOf(layout: Layout, { width, channels }: Raster, strip: Band, scratch: Uint8Array) {
-  let tiles: Uint8Array[] = []
+  const empty = () => ({ fine: [] as Uint8Array[], ready: [] as Uint8Array[] })
+  let tiles = empty()
   let length = 0
   for (let x = 0; x < width; x += layout.tile.width) {
     const size = { width: Math.min(layout.tile.width, width - x), height: strip.rows }
     const { data } = cropRows(strip.data, { stride: width * channels, channels }, { x, y: 0, ...size }, scratch)
-    const tile = await encodeTile(layout, data, size)
-    tiles.push(tile)
-    length += tile.length
+    const ready = await encodeReadyTile(layout, data, size)
+    const fine = await encodeTile(layout, data, size)
+    tiles.fine.push(fine)
+    if (ready) tiles.ready.push(ready)
+    length += fine.length + (ready?.length ?? 0)
     if (length < PIECE_BYTES && x + size.width < width) continue
     yield tiles
-    tiles = []
+    tiles = empty()
     length = 0
   }
 }

@@ -1,13 +1,14 @@
-import type { DecodeRequest, Decoding, Format, Master } from '../../formats/format.ts'
-import { intersection, type Rect } from '../../geometry.ts'
+import { channelCount, type DecodeRequest, type Decoding, type Format, type Master } from '../../formats/format.ts'
+import { jpegShortcut } from '../../formats/tiff/jpeg-shortcut.ts'
+import { intersection, type Rect, sameSize } from '../../geometry.ts'
 import type { Plan } from '../../iiif/plan.ts'
 import { encoders } from '../../pipeline/encoders/index.ts'
 import { hiddenOnLevel } from '../../pipeline/steps/redact.ts'
-import { MB } from '../../runtime/budget.ts'
+import { budget, MB } from '../../runtime/budget.ts'
 import type { Layout } from './layout.ts'
 import type { Manifest } from './manifest.ts'
 import { NotPrepared, type Store } from './store.ts'
-import { decodeRuns, runsOf } from './window.ts'
+import { decodeRuns, type Run, runsOf, tilesIn } from './window.ts'
 
 /** A window's tiles are all read before its first row, so that a failure cannot cut a response short. */
 const MAX_WINDOW_BYTES = 32 * MB
@@ -32,27 +33,49 @@ const grown = ({ x, y, width, height }: Rect, by: number): Rect => ({
   height: height + 2 * by,
 })
 
+const lengthOf = (runs: readonly Run[]) => runs.reduce((sum, { length }) => sum + length, 0)
+
+/** A window of ready tiles: one as it is stored, or several cut and joined without loss. */
+async function readyJpeg(
+  { reader, scope }: Master,
+  store: Store,
+  manifest: Manifest,
+  request: Required<DecodeRequest>,
+): Promise<Uint8Array | undefined> {
+  const { tile, levels, colour } = store.layout
+  const runs = runsOf(store, manifest, request, 'ready')
+  const tiles = runs.flatMap((run) => run.tiles)
+  if (tiles.length === 1 && sameSize(tiles[0], request.window))
+    return budget.spend(lengthOf(runs), scope.signal, () => store.readPiece(manifest, runs[0]))
+  const locate = () => tiles.map(({ length }) => ({ offset: 0, length }))
+  const readRanges = async () =>
+    (await store.readPieces(manifest, runs)).flatMap((bytes, index) => tilesIn(runs[index], bytes))
+  const grid = { ycbcr: true, channels: channelCount(colour), tile, size: levels[request.level], locate }
+  return jpegShortcut({ reader: { ...reader, readRanges }, scope }, grid, request)
+}
+
 /** The pyramid as a master, for one plan. Rendering it throws `NotPrepared` where the real master must be used. */
 export function copyOf(master: Master, plan: Plan, store: Store, manifest: Manifest): Master {
-  const { levels, colour } = store.layout
+  const { levels, colour, jpeg } = store.layout
   let decoded = false
 
-  function decode(copy: Master, request: DecodeRequest): Decoding {
-    // Hiding all that a box may have bled into would make it larger than it is on the master.
-    if (
-      hiddenOnLevel(copy, request.level, plan.redactions).some((box) => intersection(grown(box, BLEED), request.window))
-    )
+  // Hiding all that a box may have bled into would make it larger than it is on the master.
+  function checkClear(copy: Master, { level, window }: DecodeRequest): void {
+    if (hiddenOnLevel(copy, level, plan.redactions).some((box) => intersection(grown(box, BLEED), window)))
       throw new NotPrepared('it is near a redaction')
+  }
+
+  function decode(copy: Master, request: DecodeRequest): Decoding {
+    checkClear(copy, request)
     const runs = runsOf(store, manifest, request)
-    const storedBytes = runs.reduce((sum, { length }) => sum + length, 0)
     // A second window would be read after the response had begun.
-    if (decoded || storedBytes > MAX_WINDOW_BYTES || runs.length > MAX_WINDOW_READS)
+    if (decoded || lengthOf(runs) > MAX_WINDOW_BYTES || runs.length > MAX_WINDOW_READS)
       throw new NotPrepared('it is too large to read ahead')
     decoded = true
     let stored: Uint8Array[]
     const decoding = decodeRuns(store, request.window, runs, (index) => stored[index])
     return {
-      bytes: decoding.bytes + storedBytes,
+      bytes: decoding.bytes + lengthOf(runs),
       async *bands() {
         stored = await store.readPieces(manifest, runs)
         yield* decoding.bands()
@@ -60,7 +83,12 @@ export function copyOf(master: Master, plan: Plan, store: Store, manifest: Manif
     }
   }
 
+  async function asJpeg(copy: Master, request: Required<DecodeRequest>) {
+    checkClear(copy, request)
+    return request.lossyQuality === jpeg?.readyQuality ? readyJpeg(copy, store, manifest, request) : undefined
+  }
+
   const description = { ...master.description, levels, colour, access: 'random', layout: undefined } as const
-  const format: Format = { name: 'prepared', sniff: () => false, describe: async () => description, decode }
+  const format: Format = { name: 'prepared', sniff: () => false, describe: async () => description, decode, asJpeg }
   return { ...master, description, format }
 }

@@ -12,13 +12,22 @@ const TILE_WIDTH = 512
 /** A row of tiles is held whole, so a wide master gets lower tiles. */
 const TILE_HEIGHTS = [512, 256, 128, 64, 32]
 const MAX_ROW_BYTES = 18 * MB
-/** Keeps the manifest, which lists every tile, below a megabyte. */
+/** Keeps the manifest, which lists every tile, near a megabyte. */
 const MAX_TILES = 100_000
 /** The JPEG quality of a copy that costs outputs up to some quality less than 0.5 dB. Finer outputs need a lossless one. */
 const QUALITIES = [
   { serves: 80, quality: 96 },
   { serves: 90, quality: 99 },
 ]
+
+interface JpegTiles {
+  /** Of the tiles that are decoded. */
+  readonly quality: number
+  /** The finest output that may be made from them. */
+  readonly serves: number
+  /** Of the second copy of each tile, which is sent as it is. */
+  readonly readyQuality: number
+}
 
 /** The shape of one master's pyramid. It follows from the master and the settings, so it is not stored. */
 export interface Layout {
@@ -32,7 +41,7 @@ export interface Layout {
   /** Whether the master's samples are converted to sRGB before they are stored. */
   readonly converted: boolean
   /** Missing if the tiles are lossless. */
-  readonly jpeg?: { readonly serves: number; readonly quality: number }
+  readonly jpeg?: JpegTiles
 }
 
 function levelsOf({ width, height }: Size): Level[] {
@@ -54,7 +63,9 @@ export function layoutOf({ description, folder, reader, page, scope: { settings 
   const { colour, converted } = storedColour(description.colour, settings)
   const height = TILE_HEIGHTS.find((rows) => rows * description.width * channelCount(colour) <= MAX_ROW_BYTES)
   if (!height || area(description) > 0.75 * MAX_TILES * TILE_WIDTH * height) return undefined
-  const jpeg = colour.alpha ? undefined : QUALITIES.find(({ serves }) => settings['processor.jpg.quality'] <= serves)
+  const readyQuality = settings['processor.jpg.quality']
+  const fine = colour.alpha ? undefined : QUALITIES.find(({ serves }) => readyQuality <= serves)
+  const jpeg = fine && { ...fine, readyQuality }
   const source = [reader.key, page, description.format, description.width, description.height]
   const recipe = [converted, jpeg, settings['processor.downscale_filter'], settings['processor.downscale_linear']]
   const prefix = `${folder}prepared/${digest(VERSION, source, recipe)}/`

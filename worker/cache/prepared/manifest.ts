@@ -1,9 +1,11 @@
 import { type Layout, tileRowsOf, VERSION } from './layout.ts'
 
-/** One object: neighbouring tiles of one row, end to end. */
+/** One object: neighbouring tiles of one row, end to end, and then their ready copies if they have any. */
 export interface Piece {
   readonly etag: string
-  readonly lengths: readonly number[]
+  /** The length of each tile. */
+  readonly fine: readonly number[]
+  readonly ready: readonly number[]
 }
 
 /** What is stored of a pyramid so far, and who may add to it. */
@@ -34,9 +36,7 @@ export function parseManifest(text: string, layout: Layout): Manifest | undefine
     const { version, created, claimedUntil, levels } = manifest
     const fits = ({ width }: { width: number }, level: number) =>
       levels[level].length <= tileRowsOf(layout, level) &&
-      levels[level].every(
-        (row) => row.flatMap(({ lengths }) => lengths).length === Math.ceil(width / layout.tile.width),
-      )
+      levels[level].every((row) => row.flatMap(({ fine }) => fine).length === Math.ceil(width / layout.tile.width))
     const shaped = levels.length === layout.levels.length && layout.levels.every(fits)
     return version === VERSION && Number.isFinite(created + claimedUntil) && shaped ? manifest : undefined
   } catch {

@@ -71,11 +71,10 @@ export class Store {
     manifests.set(prefix, { manifest, checked: Date.now() }, manifest ? BYTES_PER_TILE * tiles : 0)
   }
 
-  async writePiece(place: PiecePlace, tiles: readonly Uint8Array[]): Promise<Piece> {
+  async writePiece(place: PiecePlace, { fine, ready }: Record<'fine' | 'ready', Uint8Array[]>): Promise<Piece> {
     this.subrequests++
-    const lengths = tiles.map(({ length }) => length)
-    const { etag } = (await this.#bucket.put(this.#pieceKey(place), Buffer.concat(tiles))) as R2Object
-    return { etag, lengths }
+    const { etag } = (await this.#bucket.put(this.#pieceKey(place), Buffer.concat([...fine, ...ready]))) as R2Object
+    return { etag, fine: fine.map(({ length }) => length), ready: ready.map(({ length }) => length) }
   }
 
   /** Part of a piece. One that is gone or is not the manifest's condemns the pyramid, which is then made again. */

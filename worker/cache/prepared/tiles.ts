@@ -9,8 +9,9 @@ import { type Layout, tileRowBytes } from './layout.ts'
 /** A piece is closed once it has this many bytes. */
 export const PIECE_BYTES = 1_500_000
 
-/** No tile is longer than this: JPEG at its finest makes noise larger. */
-export const maxTileBytes = (layout: Layout): number => 1.5 * tileRowBytes(layout, layout.tile.width)
+/** No tile is longer than this with its ready copy: JPEG at its finest makes noise larger. */
+export const maxTileBytes = (layout: Layout): number =>
+  (layout.jpeg ? 2 : 1.01) * tileRowBytes(layout, layout.tile.width)
 
 const segmentOf = ({ colour }: Layout, { width, height }: Size) => ({
   width,
@@ -21,7 +22,7 @@ const segmentOf = ({ colour }: Layout, { width, height }: Size) => ({
 
 /** The most memory that encoding or decoding one tile takes. */
 export const tileCodecBytes = (layout: Layout): number =>
-  layout.jpeg ? jpegSegmentBytes(segmentOf(layout, layout.tile)) : 2 * maxTileBytes(layout)
+  layout.jpeg ? jpegSegmentBytes(segmentOf(layout, layout.tile)) : 3 * maxTileBytes(layout)
 
 /** A JPEG without subsampling, or the rows' differences from those above, deflated. It may overwrite `pixels`. */
 export async function encodeTile(layout: Layout, pixels: Uint8Array, size: Size): Promise<Uint8Array> {
@@ -31,6 +32,10 @@ export async function encodeTile(layout: Layout, pixels: Uint8Array, size: Size)
   for (let i = pixels.length - 1; i >= stride; i--) pixels[i] -= pixels[i - stride]
   return deflateSync(pixels, { strategy: constants.Z_RLE })
 }
+
+/** The tile exactly as a request for it would have it encoded, if the layout has such copies. */
+export const encodeReadyTile = ({ jpeg, colour }: Layout, pixels: Uint8Array, size: Size) =>
+  jpeg && encodeJpeg(pixels, { ...size, channels: channelCount(colour), quality: jpeg.readyQuality })
 
 /** The rows of `window`, which is in the tile's own pixels. */
 export function decodeTile(

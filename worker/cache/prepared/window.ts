@@ -13,7 +13,12 @@ export interface Run extends PiecePlace, ByteRange {
 }
 
 /** The reads of a window, in reading order. Throws `NotPrepared` if some of its rows are not stored yet. */
-export function runsOf({ layout }: Store, manifest: Manifest, { level, window }: DecodeRequest): Run[] {
+export function runsOf(
+  { layout }: Store,
+  manifest: Manifest,
+  { level, window }: DecodeRequest,
+  kind: 'fine' | 'ready' = 'fine',
+): Run[] {
   const { width, height } = layout.tile
   const whole = { ...layout.levels[level], x: 0, y: 0 }
   const runs: Run[] = []
@@ -21,9 +26,10 @@ export function runsOf({ layout }: Store, manifest: Manifest, { level, window }:
     const pieces = manifest.levels[level][row]
     if (!pieces) throw new NotPrepared('its rows are not prepared yet')
     let x = 0
-    for (const [index, { lengths }] of pieces.entries()) {
-      const run = { level, row, index, offset: 0, length: 0, tiles: [] as Run['tiles'][number][] }
-      for (const length of lengths) {
+    for (const [index, piece] of pieces.entries()) {
+      const offset = kind === 'fine' ? 0 : piece.fine.reduce((sum, length) => sum + length)
+      const run = { level, row, index, offset, length: 0, tiles: [] as Run['tiles'][number][] }
+      for (const length of piece[kind]) {
         const place = intersection({ x, y: row * height, width, height }, whole) as Rect
         if (x + width <= window.x) run.offset += length
         else if (x < window.x + window.width) {
@@ -36,6 +42,15 @@ export function runsOf({ layout }: Store, manifest: Manifest, { level, window }:
     }
   }
   return runs
+}
+
+/** The bytes of a run, cut into its tiles. */
+export function tilesIn({ tiles }: Run, bytes: Uint8Array): Uint8Array[] {
+  let end = 0
+  return tiles.map(({ length }) => {
+    end += length
+    return bytes.subarray(end - length, end)
+  })
 }
 
 /**
@@ -56,12 +71,11 @@ export function decodeRuns(
   async function* bands(): AsyncGenerator<Band> {
     const buffer = new Uint8Array(bufferBytes)
     for (const [index, run] of runs.entries()) {
-      let bytes = await read(index)
-      for (const tile of run.tiles) {
+      const stored = tilesIn(run, await read(index))
+      for (const [place, tile] of run.tiles.entries()) {
         const part = intersection(tile, window) as Rect
         const own = { ...part, x: part.x - tile.x, y: part.y - tile.y }
-        const decoded = decodeTile(layout, bytes.subarray(0, tile.length), tile, own)
-        bytes = bytes.subarray(tile.length)
+        const decoded = decodeTile(layout, stored[place], tile, own)
         if (oneColumn) {
           yield* decoded
           continue
