@@ -2,6 +2,7 @@ import { accepts } from 'hono/accepts'
 import { PROBE_PATH, withProbeService } from '../access/auth-flow.ts'
 import { Refusal } from '../access/verdict.ts'
 import { clientCacheControl } from '../cache/client.ts'
+import { notModified } from '../cache/conditional.ts'
 import { json } from '../delegate/answers.ts'
 import { digest } from '../digest.ts'
 import type { Description, Master } from '../formats/format.ts'
@@ -40,7 +41,7 @@ async function described(call: IiifCall, admission: Admission, { description, re
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
   const cacheControl = clientCacheControl(scope, { personal: admission.personal })
   if (cacheControl) headers.set('Cache-Control', cacheControl)
-  return new Response(body, { headers })
+  return notModified(call.c.req.raw, headers, !admission.personal) ?? new Response(body, { headers })
 }
 
 /** A refusal says nothing of the image, but carries the delegate's keys so that a viewer can find where to log in. */
