@@ -5,6 +5,9 @@ import { MAIN_MODULE, type WorkerModules } from './bundle.ts'
 
 export const COMPATIBILITY_DATE = '2026-12-01'
 
+/** The name of the local bucket that is bound as MASTERS. */
+export const LOCAL_MASTERS = 'masters'
+
 const NAME = 'edgeloupe'
 const HOST = '127.0.0.1'
 
@@ -36,7 +39,7 @@ export function workerOptions(options: LocalWorkerOptions): WorkerOptions {
   const coordinated = /^export \{[^}]*\bCoordinator\b/m.test(String(modules[MAIN_MODULE].contents))
   const variables = Object.entries(settings).map(([key, value]) => [environmentName(key), { type: 'text', value }])
   const env = {
-    MASTERS: { type: 'r2', name: 'masters' },
+    MASTERS: { type: 'r2', name: LOCAL_MASTERS },
     CACHE: { type: 'r2', name: 'cache' },
     INFO: { type: 'kv', id: 'info' },
     COORDINATOR: coordinated ? { type: 'durable-object', worker: NAME, exportName: 'Coordinator' } : undefined,

@@ -32,6 +32,60 @@ program
   .addHelpText('after', examples('serve --images ~/scans', 'serve --port 8182 --set max_pixels=0 --state .edgeloupe'))
   .action(async (options) => (await import('./commands/serve.ts')).serve(options))
 
+program
+  .command('init')
+  .description('write a small project of your own, with wrangler.toml and a delegate')
+  .argument('[folder]', 'where to write it', '.')
+  .option('--name <name>', "the Worker's name (default: the folder's)")
+  .action(async (folder, options) => (await import('./commands/init.ts')).init(folder, options))
+
+program
+  .command('import')
+  .description("turn Cantaloupe's or RAIS's settings into ours, and list what does not carry over")
+  .argument('<file>', 'cantaloupe.properties or rais.toml')
+  .addOption(new Option('--from <server>', 'whose file it is (default: by its name)').choices(['cantaloupe', 'rais']))
+  .option('--config <wrangler.toml>', 'gets the settings; secrets go to .dev.vars beside it', 'wrangler.toml')
+  .option('--overwrite', 'replace values that the project already has')
+  .option('--dry-run', 'print the report and write nothing')
+  .addHelpText('after', examples('import /etc/cantaloupe.properties', 'import rais.toml --dry-run'))
+  .action(async (file, options) => (await import('./commands/import.ts')).importSettings(file, options))
+
+program
+  .command('upload')
+  .description('copy a folder of masters to R2; run it again to resume')
+  .argument('<folder>', 'each file becomes an object, named by its path in here')
+  .option('--remote', "to the deployment's bucket")
+  .addOption(new Option('--local', 'to the bucket that `wrangler dev` reads').conflicts(['remote', 'endpoint']))
+  .addOption(
+    new Option('--state <folder>', 'to the bucket that `serve --state <folder>` reads').conflicts([
+      'remote',
+      'endpoint',
+      'local',
+      'bucket',
+    ]),
+  )
+  .option('--endpoint <url>', 'to another S3-compatible store')
+  .option('--bucket <name>', 'the bucket (default: the one bound as MASTERS)')
+  .option('--prefix <text>', 'put before each key', '')
+  .option('--overwrite', 'replace objects that differ from their files')
+  .option('--dry-run', 'compare, and upload nothing')
+  .option('--part-size <MiB>', 'larger files go in parts of this size', wholeNumber(5, 1024), 16)
+  .option('--parallel <count>', 'requests at once', wholeNumber(1, 32), 4)
+  .option('--config <wrangler.toml>', 'the project', 'wrangler.toml')
+  .addHelpText('after', '\n--remote needs CLOUDFLARE_ACCOUNT_ID, R2_ACCESS_KEY_ID and R2_SECRET_ACCESS_KEY.')
+  .addHelpText('after', examples('upload ~/scans --remote --prefix maps/', 'upload ~/scans --local'))
+  .action(async (folder, options) => (await import('./commands/upload.ts')).upload(folder, options))
+
+program
+  .command('inspect')
+  .description('show how a master is laid out, what a tile costs, and how to make it faster')
+  .argument('<file>', 'the master')
+  .option('--page <number>', 'the page', wholeNumber(1, 1_000_000), 1)
+  .option('--json', 'print the report as JSON')
+  .option('--set <key=value>', 'a setting; may be repeated', repeated)
+  .option('--plugin <file>', 'a plugin that adds a format; may be repeated', repeated)
+  .action(async (file, options) => (await import('./commands/inspect.ts')).inspect(file, options))
+
 try {
   await program.parseAsync()
 } catch (error) {

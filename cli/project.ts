@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs'
+import { appendFileSync, existsSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { parseEnv } from 'node:util'
 import { parse, TomlError, type TomlTable } from 'smol-toml'
@@ -12,6 +12,8 @@ export interface WranglerConfig {
   account_id?: string
   vars?: Record<string, unknown>
   r2_buckets?: { binding: string; bucket_name?: string; preview_bucket_name?: string; jurisdiction?: string }[]
+  kv_namespaces?: { binding: string }[]
+  d1_databases?: { binding: string }[]
 }
 
 export function parseToml(text: string, path: string): TomlTable {
@@ -33,4 +35,12 @@ export const secretsPath = (configPath: string): string => join(dirname(configPa
 export function projectVariables(configPath: string): Record<string, unknown> {
   const secrets = secretsPath(configPath)
   return { ...readWranglerConfig(configPath).vars, ...(existsSync(secrets) ? parseEnv(readText(secrets).text) : {}) }
+}
+
+/** Adds to a folder's .gitignore the names that it lacks. */
+export function ignoreInGit(folder: string, names: readonly string[]): void {
+  const path = join(folder, '.gitignore')
+  const text = existsSync(path) ? readFileSync(path, 'utf8') : ''
+  const missing = names.filter((name) => !text.split(/\r?\n/).includes(name))
+  if (missing.length > 0) appendFileSync(path, `${/[^\n]$/.test(text) ? '\n' : ''}${missing.join('\n')}\n`)
 }

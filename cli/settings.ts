@@ -1,5 +1,6 @@
 import { environmentName, fields, parseSetting } from '../worker/config/schema.ts'
 import { UsageError } from './errors.ts'
+import { whyMeaningless } from './import/cantaloupe-keys.ts'
 
 const keysByName = new Map(
   Object.entries(fields).flatMap(([key, { aliases = [] }]) =>
@@ -44,8 +45,10 @@ export function parseAssignments(assignments: readonly string[]): Record<string,
     const [name, value] = assignment.split(/=(.*)/s)
     if (value === undefined) throw new UsageError(`--set takes key=value, and "${name}" has no equals sign`)
     const key = settingKey(name.trim())
-    if (!key) throw new UsageError(`--set: ${name} is not a setting${suggestion(name)}`)
-    settings[key] = value
+    const reason = whyMeaningless(name.trim())
+    if (key) settings[key] = value
+    else if (reason && !suggestion(name)) console.error(`warning: ${name} has no meaning here. ${reason}.`)
+    else throw new UsageError(`--set: ${name} is not a setting${suggestion(name)}`)
   }
   checkSettings(settings, '--set')
   return settings

@@ -4,7 +4,8 @@ import { dirname, join, resolve } from 'node:path'
 import { environmentSettings, resolveSettings } from '../../worker/config/schema.ts'
 import { packageRoot } from '../bundle.ts'
 import { hasImageName, requireKind, walk } from '../files.ts'
-import { projectVariables, readWranglerConfig } from '../project.ts'
+import type { LocalWorkerOptions } from '../local-worker.ts'
+import { projectVariables, readWranglerConfig, type WranglerConfig } from '../project.ts'
 import { localModules } from '../serve/entry.ts'
 import { stopRequested } from '../serve/lifetime.ts'
 import { startLocalServer } from '../serve/local-server.ts'
@@ -48,6 +49,20 @@ function givenSettings({ config, set = [] }: ServeOptions, variables: Record<str
   return { ...project, ...environment, ...assigned }
 }
 
+/** Local stand-ins for what a project binds besides the standard storage and the settings. */
+function ownBindings(project: WranglerConfig, variables: Record<string, unknown>): LocalWorkerOptions['bindings'] {
+  const added = (list: { binding: string }[] = []) =>
+    list.map(({ binding }) => binding).filter((name) => !['MASTERS', 'CACHE', 'INFO'].includes(name))
+  return Object.fromEntries([
+    ...added(project.r2_buckets).map((name) => [name, { type: 'r2', name }]),
+    ...added(project.kv_namespaces).map((id) => [id, { type: 'kv', id }]),
+    ...added(project.d1_databases).map((id) => [id, { type: 'd1', id }]),
+    ...Object.entries(variables).flatMap(([name, value]) =>
+      settingKey(name) ? [] : [[name, { type: 'json', value }]],
+    ),
+  ])
+}
+
 export async function serve(options: ServeOptions): Promise<void> {
   const { port, config, state, delegate, plugin: plugins } = options
   const images = resolve(options.images ?? join(packageRoot, 'samples'))
@@ -63,15 +78,15 @@ export async function serve(options: ServeOptions): Promise<void> {
     'endpoint.front_page.identifiers': offeredImages(images, given),
     ...given,
   }
-  const main = config && readWranglerConfig(config).main
-  const ownVariables = Object.entries(variables).filter(([name]) => !settingKey(name))
+  const project = config ? readWranglerConfig(config) : {}
+  const main = config && project.main && resolve(dirname(config), project.main)
   const server = await startLocalServer({
-    modules: await localModules({ main: main && resolve(dirname(config), main), delegate, plugins }),
+    modules: await localModules({ main, delegate, plugins }),
     port,
     images,
     settings,
     state: state && resolve(state),
-    bindings: Object.fromEntries(ownVariables.map(([name, value]) => [name, { type: 'json', value: value as string }])),
+    bindings: ownBindings(project, variables),
   })
 
   const stopping = stopRequested()

@@ -1,0 +1,83 @@
+import { existsSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { environmentName, fields } from '../../worker/config/schema.ts'
+import { UsageError } from '../errors.ts'
+import { convertCantaloupe } from '../import/cantaloupe.ts'
+import type { Conversion } from '../import/conversion.ts'
+import { prepareWrite, type Variables } from '../import/project-files.ts'
+import { convertRais } from '../import/rais.ts'
+import { counted } from '../progress.ts'
+import { projectVariables, secretsPath } from '../project.ts'
+
+/** A password or a query in a URL, or a suffix that is a query: any of them may be a credential. */
+const CREDENTIAL = /:\/\/[^/\s]*@|\?\S*=/
+const MAX_VARIABLES = 128
+
+export interface ImportOptions {
+  from?: 'cantaloupe' | 'rais'
+  config: string
+  overwrite?: boolean
+  dryRun?: boolean
+}
+
+function convert(file: string, from?: string): Conversion {
+  if (from ? from === 'rais' : /\.toml\b/i.test(file)) return convertRais(file)
+  if (from || /\.properties\b/i.test(file)) return convertCantaloupe(file)
+  throw new UsageError(`The name of ${file} has neither .properties nor .toml: add --from cantaloupe or --from rais`)
+}
+
+/** Defaults are left out, so that the control panel can still change them, unless the project sets them otherwise. */
+function sorted(conversion: Conversion, present: Record<string, unknown>) {
+  const variables: Variables = {}
+  const secrets: Variables = {}
+  for (const [key, { kind, default: standard }] of Object.entries(fields)) {
+    const name = environmentName(key)
+    const value = String(conversion.value(key))
+    if (!conversion.settings.has(key) || (value === String(standard) && !(name in present))) continue
+    const target = kind === 'secret' || CREDENTIAL.test(value) ? secrets : variables
+    target[name] = value
+  }
+  return { variables, secrets }
+}
+
+const section = (title: string, lines: string[]) => (lines.length ? [`${title}\n  ${lines.join('\n  ')}`] : [])
+
+export function importSettings(file: string, { from, config, overwrite = false, dryRun }: ImportOptions): void {
+  const conversion = convert(file, from)
+  const { settings, dropped, notes, errors } = conversion
+  if (errors.length > 0) throw new UsageError(section(`Nothing was written. Correct these in ${file}:`, errors)[0])
+  if (settings.size === 0) throw new UsageError(`${file} holds no setting that has a meaning here`)
+  if (!config.endsWith('.toml')) throw new UsageError('--config must name a TOML file')
+  if (!existsSync(config) && ['json', 'jsonc'].some((type) => existsSync(join(dirname(config), `wrangler.${type}`))))
+    notes.push(`Wrangler reads this project's JSON configuration, not ${config}: copy the variables across.`)
+
+  const { variables, secrets } = sorted(conversion, existsSync(config) ? projectVariables(config) : {})
+  const write = prepareWrite(config, variables, secrets, overwrite)
+  if (!dryRun) write()
+
+  const [names, secretNames] = [Object.keys(variables), Object.keys(secrets)]
+  if (secretNames.length > 0) notes.push(`Send the secrets with \`npx wrangler secret bulk ${secretsPath(config)}\`.`)
+  if (names.length + secretNames.length > MAX_VARIABLES)
+    notes.push(`A Worker may have ${MAX_VARIABLES} variables: set some of these in the control panel instead.`)
+  const verb = dryRun ? 'Would write' : 'Wrote'
+  const report = [
+    ...section(
+      `${verb} ${counted(names.length, 'setting')} to ${config}:`,
+      names.map((name) => `${name} = ${JSON.stringify(variables[name])}`),
+    ),
+    ...section(
+      `${verb} ${counted(secretNames.length, 'secret')} to ${secretsPath(config)}, kept out of git:`,
+      secretNames,
+    ),
+    `${counted(settings.size - names.length - secretNames.length, 'other setting')} matched the defaults here.`,
+    ...section(
+      'These keys have no meaning here:',
+      [...dropped].flatMap(([reason, keys]) => [`${reason}:`, ...keys.map((key) => `  ${key}`)]),
+    ),
+    ...section(
+      'Left to do:',
+      notes.map((note) => `- ${note}`),
+    ),
+  ]
+  console.log(report.join('\n\n').replace(/(?!\n)\p{Cc}/gu, '\uFFFD'))
+}

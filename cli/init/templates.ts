@@ -1,0 +1,82 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import manifest from '../../package.json' with { type: 'json' }
+import { packageRoot } from '../bundle.ts'
+
+const WORKER = `import { createServer } from 'edgeloupe'
+import delegate from './delegate.ts'
+
+// The Durable Object that wrangler.toml binds.
+export { Coordinator } from 'edgeloupe'
+
+export default createServer({ delegate, plugins: [] })
+`
+
+const DELEGATE = `import type { Delegate } from 'edgeloupe'
+
+// Every method is optional and may be async. Each is described in node_modules/edgeloupe/docs/delegates.md.
+export default {
+  // Runs before the master is looked up, for images and info.json alike.
+  preAuthorize({ identifier }) {
+    return !identifier.split('/').includes('private')
+  },
+} satisfies Delegate
+`
+
+const TSCONFIG = `{
+  "compilerOptions": {
+    "target": "ES2024",
+    "lib": ["ES2024"],
+    "module": "Preserve",
+    "moduleResolution": "Bundler",
+    "types": ["@cloudflare/workers-types"],
+    "strict": true,
+    "allowImportingTsExtensions": true,
+    "skipLibCheck": true,
+    "noEmit": true
+  },
+  "include": ["src"]
+}
+`
+
+export const SOURCE_FILES = { 'src/index.ts': WORKER, 'src/delegate.ts': DELEGATE, 'tsconfig.json': TSCONFIG }
+
+/** Our own wrangler.toml, so that the two never differ in their bindings. The package needs no build step. */
+export const wranglerConfig = (name: string): string =>
+  readFileSync(join(packageRoot, 'wrangler.toml'), 'utf8')
+    .replaceAll('\r\n', '\n')
+    .replace(/^name = .*/m, `name = "${name}"`)
+    .replace(/^main = .*/m, 'main = "src/index.ts"')
+    .replace(/^\[build\]\n(.+\n)+\n/m, '')
+
+export interface Manifest {
+  [key: string]: unknown
+  scripts?: Record<string, string>
+  dependencies?: Record<string, string>
+  devDependencies?: Record<string, string>
+}
+
+/** A package.json with what the project needs added. Whatever `existing` says stays. */
+export function projectManifest(name: string, dependency: string, existing: Manifest): Manifest {
+  const { typescript, '@cloudflare/workers-types': types } = manifest.devDependencies
+  const listed = { ...existing.dependencies, ...existing.devDependencies }
+  const missing = (wanted: Record<string, string>) =>
+    Object.fromEntries(Object.entries(wanted).filter(([dependency]) => !listed[dependency]))
+  const tools = { '@cloudflare/workers-types': types, typescript, wrangler: manifest.dependencies.wrangler }
+  return {
+    name,
+    private: true,
+    type: 'module',
+    ...existing,
+    scripts: {
+      start: 'edgeloupe serve --config wrangler.toml',
+      dev: 'wrangler dev',
+      deploy: 'wrangler deploy',
+      typecheck: 'tsc',
+      ...existing.scripts,
+    },
+    dependencies: { ...existing.dependencies, ...missing({ edgeloupe: dependency }) },
+    devDependencies: { ...existing.devDependencies, ...missing(tools) },
+    allowScripts: existing.allowScripts ?? manifest.allowScripts,
+  }
+}

@@ -1,0 +1,35 @@
+import { MultiBar, Presets } from 'cli-progress'
+
+const UNITS = ['B', 'kB', 'MB', 'GB', 'TB']
+const LOG_EVERY_MS = 10_000
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(UNITS.length - 1, Math.floor(Math.log10(bytes || 1) / 3))
+  return `${(bytes / 1000 ** power).toFixed(power ? 1 : 0)} ${UNITS[power]}`
+}
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`
+
+/** A bar of bytes and files on standard error. Where that is not a terminal, it is a line every ten seconds. */
+export function progressBar(totalBytes: number, totalFiles: number) {
+  const bars = new MultiBar(
+    {
+      format: `{bar} {percentage}%  {value} of {total}  {files}/${totalFiles} files  {eta_formatted} left`,
+      formatValue: (value, _options, type) => (['value', 'total'].includes(type) ? formatBytes(value) : String(value)),
+      barsize: 24,
+      etaBuffer: 100,
+      clearOnComplete: true,
+      linewrap: true,
+      noTTYOutput: true,
+      notTTYSchedule: LOG_EVERY_MS,
+    },
+    Presets.shades_classic,
+  )
+  let files = 0
+  const bar = bars.create(totalBytes, 0, { files })
+  return {
+    addBytes: (bytes: number) => bar.increment(bytes),
+    addFile: () => bar.increment(0, { files: ++files }),
+    stop: () => bars.stop(),
+  }
+}
