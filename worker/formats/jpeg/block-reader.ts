@@ -1,4 +1,5 @@
 import { type JpegKernel, place } from '../../../wasm/jpeg/kernel.ts'
+import { pause, type Scope } from '../../runtime/scope.ts'
 import { type CodedData, chunkBytesFor } from './coded-data.ts'
 import type { EntryPoints } from './entry-points.ts'
 import { CURSOR_BYTES, HUFFMAN_BYTES, ScanCursor } from './scan-cursor.ts'
@@ -8,6 +9,7 @@ const BLOCK_BYTES = 128
 const MASK_BYTES = 8
 /** The components' own state, and the piece of coded data on its way in. */
 const FIXED_BYTES = 20_000
+const PIXELS_BETWEEN_PAUSES = 4_000_000
 
 /** A rectangle of MCUs; `right` and `bottom` lie outside it. */
 export interface McuRange {
@@ -36,6 +38,7 @@ export class BlockReader {
   row: number
   readonly #stride: number
   readonly #mcusAcross: number
+  readonly #rowsBetweenPauses: number
   readonly #cursors: ScanCursor[]
   readonly #entryPoints: EntryPoints | undefined
   /** The cursor that is waiting for bytes, in the middle of a row. */
@@ -47,6 +50,7 @@ export class BlockReader {
     const mcu = mcuSize(frame)
     const kept = range.right - range.left
     this.#mcusAcross = Math.ceil(frame.width / mcu.width)
+    this.#rowsBetweenPauses = Math.ceil(PIXELS_BETWEEN_PAUSES / (frame.width * mcu.height))
     this.#entryPoints = entryPoints
     this.#stride = exports.STRUCT_BYTES.value
     this.components = kernel.allocate(frame.components.length * this.#stride)
@@ -74,7 +78,7 @@ export class BlockReader {
     return this.components + index * this.#stride
   }
 
-  /** Decodes the next row. If it returns false, call it again after `fetch`: data in memory never needs that. */
+  /** Decodes the next row, or returns false where it must wait for bytes. Data in memory never has to. */
   readRow(): boolean {
     for (; this.#turn < this.#cursors.length; this.#turn++)
       if (!this.#cursors[this.#turn].readRow(this.row, this.#mcusAcross)) return false
@@ -84,8 +88,10 @@ export class BlockReader {
     return true
   }
 
-  fetch(): Promise<void> {
-    return this.#cursors[this.#turn].fetch()
+  /** Decodes the next row, reading what it needs, and now and then lets other requests run. */
+  async advance(scope?: Scope): Promise<void> {
+    while (!this.readRow()) await this.#cursors[this.#turn].fetch()
+    if (scope && this.row % this.#rowsBetweenPauses === 0) await pause(scope)
   }
 
   async close(): Promise<void> {

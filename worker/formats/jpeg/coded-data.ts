@@ -5,6 +5,8 @@ import type { Scan, Structure } from './structure.ts'
 /** A JPEG: in memory, or a stretch of a file. Offsets in its structure count from its own start. */
 export type CodedData = Uint8Array | { readonly reader: ByteReader; readonly range: ByteRange }
 
+export const wholeFile = (reader: ByteReader): CodedData => ({ reader, range: { offset: 0, length: reader.size } })
+
 /** One pass over a file makes about this many reads at most, however long it is and however many scans it has. */
 const READS_PER_PASS = 250
 const CHUNK_BYTES = 1 << 20

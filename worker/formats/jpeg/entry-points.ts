@@ -40,6 +40,11 @@ export class EntryPoints {
     return Math.min(Math.floor(row / this.#spacing), this.known) * this.#spacing
   }
 
+  /** Whether decoding could start nearer to `row` if more were known. */
+  lacks(row: number): boolean {
+    return Math.floor(row / this.#spacing) > this.known
+  }
+
   /** A scan's cursor at the first point at or below `row`, if that is known. The top needs none. */
   cursorAt(row: number, scan: number): Float64Array | undefined {
     const point = Math.ceil(row / this.#spacing)

@@ -1,8 +1,11 @@
 // What decoding learns about a large JPEG, kept in memory and shared with other isolates.
+import { jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg/kernel.ts'
 import { budget, MB } from '../../runtime/budget.ts'
+import { Flights } from '../../runtime/flights.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
 import type { Input } from '../format.ts'
-import { parsingBytes, readStructure } from './coded-data.ts'
+import { BlockReader, blockReaderBytes } from './block-reader.ts'
+import { parsingBytes, readStructure, streamingBytes, wholeFile } from './coded-data.ts'
 import { EntryPoints } from './entry-points.ts'
 import { hasOneScan, type Structure } from './structure.ts'
 
@@ -22,34 +25,57 @@ export interface FileIndex {
 }
 
 const cache = new MemoryCache<FileIndex>('jpeg-indexes', 4 * MB)
+const openings = new Flights<FileIndex>()
+const walks = new Flights<void>()
 
 /** Scans have no lengths, so finding them all takes one pass over the file. */
 async function findScans({ reader, indexes, scope }: Input): Promise<Structure> {
   const stored = await indexes.get(SCANS)
   if (stored?.[0] === SCANS_VERSION) return JSON.parse(new TextDecoder().decode(stored.subarray(1)))
-  const data = { reader, range: { offset: 0, length: reader.size } }
-  const structure = await budget.spend(parsingBytes(reader.size), scope.signal, () => readStructure(data))
+  const structure = await budget.spend(parsingBytes(reader.size), scope.signal, () => readStructure(wholeFile(reader)))
   const json = JSON.stringify(structure, (_, value) => (value instanceof Uint8Array ? [...value] : value))
   indexes.put(SCANS, new TextEncoder().encode(String.fromCharCode(SCANS_VERSION) + json))
   return structure
 }
 
-/** `headers` is the structure as far as the first scan. */
-export async function indexOf(input: Input, headers: Structure): Promise<FileIndex> {
+async function openIndex(input: Input, headers: Structure): Promise<FileIndex> {
   const { reader, indexes, scope } = input
-  const cached = () => (scope.cache.read ? cache.get(reader.key) : undefined)
-  const known = cached()
-  if (known) return known
   const [structure, stored] = await Promise.all([
     hasOneScan(headers) ? headers : findScans(input),
     indexes.get(ENTRY_POINTS),
   ])
-  const meanwhile = cached()
-  if (meanwhile) return meanwhile
   const entryPoints = new EntryPoints(structure, stored)
   const index = { structure, entryPoints, shared: entryPoints.known }
   if (scope.cache.write) cache.set(reader.key, index, entryPoints.bytes.length + structure.scans.length * SCAN_BYTES)
   return index
+}
+
+/** `headers` is the structure as far as the first scan. */
+export async function indexOf(input: Input, headers: Structure): Promise<FileIndex> {
+  const { reader, scope } = input
+  if (!scope.cache.read) return openIndex(input, headers)
+  return cache.get(reader.key) ?? openings.run(reader.key, scope, () => openIndex(input, headers))
+}
+
+function walk({ reader, scope }: Input, { structure, entryPoints }: FileIndex, row: number): Promise<void> {
+  const bytes = KERNEL_BYTES + blockReaderBytes(structure, 0) + streamingBytes(structure.scans)
+  return budget.spend(bytes, scope.signal, () =>
+    jpegKernels.use(async (kernel) => {
+      kernel.reset()
+      const nothing = { left: 0, right: 0, top: row, bottom: row }
+      const blocks = new BlockReader(kernel, wholeFile(reader), structure, nothing, entryPoints)
+      try {
+        while (entryPoints.lacks(row)) await blocks.advance(scope)
+      } finally {
+        await blocks.close()
+      }
+    }),
+  )
+}
+
+/** Finds the entry points down to `row`. A screenful of tiles waits for one walk, rather than each making its own. */
+export async function reach(input: Input, index: FileIndex, row: number): Promise<void> {
+  while (index.entryPoints.lacks(row)) await walks.run(input.reader.key, input.scope, () => walk(input, index, row))
 }
 
 export function shareProgress({ indexes }: Input, index: FileIndex): void {

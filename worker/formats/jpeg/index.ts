@@ -4,11 +4,11 @@ import type { ByteReader } from '../../sources/source.ts'
 import type { DecodeRequest, Decoding, Description, Format, Input, Master } from '../format.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { ApplicationSegments, MAX_ICC_BYTES } from './application-segments.ts'
-import { streamingBytes } from './coded-data.ts'
-import { indexOf, shareProgress } from './file-index.ts'
+import { streamingBytes, wholeFile } from './coded-data.ts'
+import { indexOf, reach, shareProgress } from './file-index.ts'
 import { parseBytes, parseChunks } from './parser.ts'
 import { hasOneScan, mcuSize, type Structure } from './structure.ts'
-import { windowBands, windowBytes } from './window.ts'
+import { topRowOf, windowBands, windowBytes } from './window.ts'
 
 interface Layout {
   /** The structure as far as the first scan. */
@@ -79,14 +79,12 @@ async function decode(master: Master<Layout>, { level, window }: DecodeRequest):
   }
   const index = await indexOf(master, headers)
   const { structure, entryPoints } = index
+  await reach(master, index, topRowOf(structure.frame, request.scale, window))
   return {
     bytes: windowBytes({ ...request, structure }) + streamingBytes(structure.scans) + 2 * entryPoints.bytes.length,
     async *bands() {
       try {
-        yield* windowBands(
-          { reader, range: { offset: 0, length: reader.size } },
-          { ...request, structure, entryPoints },
-        )
+        yield* windowBands(wholeFile(reader), { ...request, structure, entryPoints })
       } finally {
         shareProgress(master, index)
       }

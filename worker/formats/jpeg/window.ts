@@ -1,7 +1,7 @@
 // Decodes a window of a JPEG to bands of pixels.
 import { type JpegKernel, jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg/kernel.ts'
 import type { Rect } from '../../geometry.ts'
-import { pause, type Scope } from '../../runtime/scope.ts'
+import type { Scope } from '../../runtime/scope.ts'
 import type { Band } from '../format.ts'
 import { BlockReader, blockReaderBytes, type McuRange } from './block-reader.ts'
 import type { CodedData } from './coded-data.ts'
@@ -12,7 +12,6 @@ import { type Frame, isSubsampled, mcuSize, type Structure } from './structure.t
 export const Conversion = { none: 0, ycbcr: 1, cmyk: 2 | 4, ycck: 1 | 4 } as const
 
 const BAND_BYTES = 200_000
-const PIXELS_BETWEEN_PAUSES = 8_000_000
 
 export interface WindowRequest {
   readonly structure: Structure
@@ -54,6 +53,9 @@ function layOut(frame: Frame, scale: number, window: Rect) {
   return { mcu: { width, height }, reach, range, mcus, planes, rowBytes, bandRows }
 }
 
+/** The first row of MCUs that a window needs. */
+export const topRowOf = (frame: Frame, scale: number, window: Rect): number => layOut(frame, scale, window).range.top
+
 /** The kernel memory that `windowBands` takes. */
 export function windowBytes({ structure, scale, window }: Omit<WindowRequest, 'conversion'>): number {
   const { mcu, mcus, planes, rowBytes, bandRows } = layOut(structure.frame, scale, window)
@@ -75,14 +77,12 @@ async function* decode(kernel: JpegKernel, data: CodedData, request: WindowReque
   const pixels = [reader.components, planes.length, conversion, mcu.width, mcu.height] as const
   const left = window.x - range.left * mcu.width
   const bottom = window.y + window.height
-  const rowsBetweenPauses = Math.ceil(PIXELS_BETWEEN_PAUSES / (structure.frame.width * mcu.height * scale))
   let y = window.y
   let filled = 0
   try {
-    for (let decoded = 1; reader.row < range.bottom; decoded++) {
+    while (reader.row < range.bottom) {
       const { row } = reader
-      while (!reader.readRow()) await reader.fetch()
-      if (scope && decoded % rowsBetweenPauses === 0) await pause(scope)
+      await reader.advance(scope)
       if (row < range.top) continue
       for (let index = 0; index < planes.length; index++) exports.reconstruct(reader.componentAt(index), row)
       const ready = reader.row === range.bottom ? bottom : Math.min(bottom, reader.row * mcu.height - reach)
