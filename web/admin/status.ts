@@ -45,10 +45,17 @@ export function showStatus(status: PanelStatus): void {
     hitRate('Descriptions from cache', caches.info),
   )
 
-  const rows = status.memoryCaches.map(({ name, size: entries, bytes, maxBytes, hits, misses }) => {
-    return [name, count(entries), size(bytes), size(maxBytes), share(hits, hits + misses)]
-  })
-  byId('memory-caches').replaceChildren(table(['Cache', 'Entries', 'Size', 'Limit', 'Hits'], rows, 'numbers'))
+  const rows = status.memoryCaches
+    .filter((cache) => cache.size + cache.hits > 0)
+    .sort((a, b) => a.name.localeCompare(b.name))
+    .map(({ name, size: entries, bytes, hits, misses }) => {
+      return [name[0].toUpperCase() + name.slice(1), count(entries), size(bytes), share(hits, hits + misses)]
+    })
+  byId('memory-caches').replaceChildren(
+    rows.length > 0
+      ? table(['Cache', 'Entries', 'Size', 'Hits'], rows, 'numbers')
+      : element('p', { className: 'help' }, 'Nothing is cached in memory yet.'),
+  )
 
   const binding = ([name, bound]: [string, boolean]) => pill(bound ? name : `no ${name}`, bound ? 'good' : 'warning')
   byId('server').replaceChildren(

@@ -15,6 +15,9 @@ const MAX_SEQUENTIAL_BYTES = 32 * MB
 /** Measuring stops here, well within a request's subrequests. */
 const MAX_READS = 300
 
+/** More than any 512 px tile needs, even uncompressed at 16 bits. */
+const HEAVY_TILE_BYTES = 2.5 * MB
+
 const COLOUR_NAMES = { gray: 'Grey', rgb: 'RGB', cmyk: 'CMYK', lab: 'CIELAB' }
 
 function generalFacts(description: Description, fileBytes: number): Report['facts'] {
@@ -81,18 +84,42 @@ async function measureLevels(master: CachedMaster): Promise<{ levels: LevelRepor
   }
 }
 
+/** Formats spell their labels in their own ways: `restartInterval`, `byte order`. */
+function sentenceCase(label: string): string {
+  const spaced = label.replace(/(?<=^[a-z]+|[a-z]{3})[A-Z](?=[a-z])/g, (letter) => ` ${letter.toLowerCase()}`)
+  return spaced.charAt(0).toUpperCase() + spaced.slice(1)
+}
+
+/** What only the measurements and this deployment's settings can tell. */
+function ownAdvice({ description, scope: { env, settings } }: CachedMaster, levels: LevelReport[]): string[] {
+  const advice: string[] = []
+  const worst = Math.max(...levels.map(({ cost }) => cost?.bytes ?? 0))
+  if (worst > HEAVY_TILE_BYTES)
+    advice.push(
+      `One tile reads up to ${(worst / MB).toFixed(1)} MB. Compressed tiles of 512 px, in a pyramid, read a small part of that.`,
+    )
+  if (description.access === 'sequential' && area(description) >= settings['cache.server.source.min_pixels']) {
+    if (!env.CACHE) advice.push('Bind a bucket as `CACHE`, so that a tiled pyramid of this master can be prepared.')
+    else if (!settings['cache.server.source.enabled'])
+      advice.push('Turn on `cache.server.source.enabled`, so that a tiled pyramid of this master is prepared.')
+  }
+  return advice
+}
+
 /** How a master is laid out, what a tile costs to read at each level, and how to make it faster. */
 export function inspect(scope: Scope, identifier: string, page: number, file: StoredFile): Promise<Report> {
   return withMaster({ scope, identifier, page, file }, async (master) => {
     const { description, format, reader } = master
-    const { facts, advice = [] } = format.inspect?.(description) ?? {}
+    const { facts = {}, advice = [] } = format.inspect?.(description) ?? {}
     const { levels, problem } = await measureLevels(master)
+    const labelled = Object.entries(facts).map(([label, value]) => [sentenceCase(label), value])
+    const problems = problem ? [`A tile could not be decoded. ${problem}`] : []
     return {
       identifier,
-      facts: { ...generalFacts(description, reader.size), ...facts },
+      facts: { ...generalFacts(description, reader.size), ...Object.fromEntries(labelled) },
       levels,
       tileSize: TILE,
-      advice: problem ? [`A tile could not be decoded. ${problem}`, ...advice] : advice,
+      advice: [...problems, ...advice, ...ownAdvice(master, levels)],
     }
   })
 }

@@ -1,56 +1,47 @@
-import { edgeCache, edgeUrl } from '../config/coordination.ts'
 import type { Rendered } from '../pipeline/render.ts'
 import { MB } from '../runtime/budget.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { copyingStream } from './copying-stream.ts'
+import { isFresh, matchEdge, putBytes, putStream } from './edge-store.ts'
 import { tryRead, tryStore, tryWrite } from './failures.ts'
 import { CountedCache } from './statistics.ts'
 
-const STORED_AT = 'Stored-At'
-const YEAR_SECONDS = 31_536_000
-/** One larger image would push many tiles out of memory. */
+/** One larger image would push most tiles out of memory. */
 const MAX_MEMORY_BYTES = 4 * MB
+/** A larger image from R2 is streamed, as nothing reserves memory for a hit. */
+const MAX_TILE_BYTES = 0.25 * MB
 
 export const derivatives = new CountedCache<{ bytes: Uint8Array; storedAt: number }>('derivatives', 8)
 
-/** A stored image. A stream from the Cache API or R2 is passed on as it is, which keeps its length. */
+/** A stored image. A stream from the Cache API is passed on as it is, which keeps its length. */
 export interface Derivative {
   readonly body: Rendered
   readonly length?: number
 }
 
 const ttlOf = ({ settings }: Scope) => settings['cache.server.derivative.ttl_seconds']
-const isFresh = (scope: Scope, storedAt: number) => !ttlOf(scope) || Date.now() - storedAt < ttlOf(scope) * 1000
 const bucketOf = ({ env, settings }: Scope) => (settings['cache.server.derivative.shared'] ? env.CACHE : undefined)
 
 export function recentDerivative(scope: Scope, key: string): Uint8Array | undefined {
   const recent = derivatives.memory.get(key)
-  return recent && isFresh(scope, recent.storedAt) ? recent.bytes : undefined
+  return recent && isFresh({ storedAt: recent.storedAt, ttlSeconds: ttlOf(scope) }) ? recent.bytes : undefined
 }
 
 /** Looks in memory, then in this data centre, then in the bucket that all data centres share. */
 export async function findDerivative(scope: Scope, key: string): Promise<Derivative | undefined> {
   const body = recentDerivative(scope, key)
   if (body) return { body }
-  const local = await tryRead(scope, 'the Cache API', () => readEdge(scope, key))
+  const local = await tryRead(scope, 'the Cache API', () => matchEdge(scope.env, key, ttlOf(scope)))
   const bucket = bucketOf(scope)
   return local ?? (bucket && tryRead(scope, 'the CACHE bucket', () => readBucket(scope, bucket, key)))
-}
-
-async function readEdge(scope: Scope, key: string): Promise<Derivative | undefined> {
-  const response = await (await edgeCache()).match(edgeUrl(scope.env, key))
-  if (!response?.body) return undefined
-  if (response.ok && isFresh(scope, Number(response.headers.get(STORED_AT))))
-    return { body: response.body, length: Number(response.headers.get('Content-Length')) || undefined }
-  await response.body.cancel()
 }
 
 async function readBucket(scope: Scope, bucket: R2Bucket, key: string): Promise<Derivative | undefined> {
   const object = await bucket.get(key)
   if (!object) return undefined
   const storedAt = object.uploaded.getTime()
-  if (!isFresh(scope, storedAt)) return void (await object.body.cancel())
-  const small = object.size <= MAX_MEMORY_BYTES
+  if (!isFresh({ storedAt, ttlSeconds: ttlOf(scope) })) return void (await object.body.cancel())
+  const small = object.size <= MAX_TILE_BYTES
   return { body: keepLocally(scope, key, small ? await object.bytes() : object.body, storedAt), length: object.size }
 }
 
@@ -63,12 +54,13 @@ export function keepDerivative(scope: Scope, key: string, body: Rendered): Rende
 }
 
 function keepLocally(scope: Scope, key: string, body: Rendered, storedAt: number): Rendered {
-  const headers = { 'Cache-Control': `max-age=${ttlOf(scope) || YEAR_SECONDS}`, [STORED_AT]: String(storedAt) }
   const what = 'an image in the Cache API'
-  const put = async (copy: Rendered) =>
-    (await edgeCache()).put(edgeUrl(scope.env, key), new Response(copy, { headers }))
-  if (!(body instanceof Uint8Array)) return copyingStream(body, (copy) => tryWrite(scope, what, () => put(copy)))
+  const lifetime = { storedAt, ttlSeconds: ttlOf(scope) }
+  if (!(body instanceof Uint8Array))
+    return copyingStream(body, (copy, length) =>
+      tryWrite(scope, what, () => putStream(scope.env, key, copy, length, lifetime)),
+    )
   if (body.length <= MAX_MEMORY_BYTES) derivatives.memory.set(key, { bytes: body, storedAt }, body.buffer.byteLength)
-  tryStore(scope, what, body.length, () => put(body))
+  tryStore(scope, what, body.length, () => putBytes(scope.env, key, body, lifetime))
   return body
 }
