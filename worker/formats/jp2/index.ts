@@ -1,3 +1,37 @@
 import type { Format } from '../format.ts'
+import { latin1 } from '../shared/bytes.ts'
+import { describe } from './describe.ts'
+import { inspect } from './inspect.ts'
+import type { Layout } from './layout.ts'
+import { decodeWhole, fitsOpenJpeg } from './openjpeg.ts'
+import { decodeWindow } from './window.ts'
 
-export const jp2: Format | undefined = undefined
+const SIGNATURE_BOX = '\0\0\0\fjP  \r\n\x87\n'
+const SOC_AND_SIZ = '\xff\x4f\xff\x51'
+
+/** JPEG 2000 and HTJ2K, in JP2, JPX or JPH boxes or as a bare codestream. */
+export const jp2: Format<Layout> = {
+  name: 'jp2',
+  sniff: (head) => latin1(head, 0, 12) === SIGNATURE_BOX || latin1(head, 0, 4) === SOC_AND_SIZ,
+  describe,
+  inspect,
+
+  decode(master, request) {
+    const { layout, colour } = master.description
+    const { settings } = master.scope
+    if ('unread' in layout || (settings['processor.jp2.decoder'] === 'openjpeg' && fitsOpenJpeg(layout)))
+      return decodeWhole(master, request)
+    // A profile for deep samples may be linear, which makes small errors in the shadows large.
+    const linear = colour.icc !== undefined && layout.grid.components[0].precision > 8
+    const skips = settings['processor.jp2.skip_invisible_detail'] && !linear && colour.model !== 'lab'
+    const view = { layout, level: request.level, quality: skips ? request.lossyQuality : undefined }
+    return decodeWindow(master, view, request.window)
+  },
+
+  // Each low-pass filter reaches up to 4 samples of the level above, which adds up to less than 4 of the last. A tile
+  // may choose either wavelet. An image offset moves a level by up to one pixel, and subsampling spreads it all.
+  bleed({ layout }, level) {
+    const spacing = Math.max(...layout.grid.components.flatMap(({ dx, dy }) => [dx, dy]))
+    return level === 0 ? spacing - 1 : 5 * spacing
+  },
+}

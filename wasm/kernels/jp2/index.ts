@@ -1,0 +1,8 @@
+export { heapStart } from '../shared/heap'
+export { beginBlock } from './block'
+export { decodeHtCleanup } from './ht-cleanup'
+export { decodeHtRefinement } from './ht-refinement'
+export { decodePasses } from './passes'
+export { colourToBytes, interleave, paletteToBytes, planeToBytes } from './samples'
+export { clearSamples, packBlock, placeBlock, undoRegionShift } from './subband'
+export { synthesize } from './wavelet'

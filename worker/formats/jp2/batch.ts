@@ -1,0 +1,175 @@
+// The code-blocks of some parts of a window, whose bytes are read in one round trip.
+import { CorruptImageError } from '../../errors.ts'
+import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import type { Input } from '../format.ts'
+import { addPiece, type CodeBlock, cachedBlock, type Piece } from './code-block.ts'
+import { type Bounds, isEmpty } from './grid.ts'
+import { HeaderReader, sopLength, stateSize } from './packet-header.ts'
+import { runsOf, visitPieces } from './packet-table.ts'
+import { type BlockGrid, blockGrids, orientationsOf, precinctOf, type Resolution } from './resolutions.ts'
+import { type Subband, subbandOf, type View } from './subband.ts'
+import { componentsOf, neededOf, supportOf } from './support.ts'
+import type { Tile } from './tile-index.ts'
+
+/** What the objects that stand for a code-block or a subband take. */
+const OBJECT_BYTES = 400
+
+/** A part of a window that lies in one tile and is decoded at once. */
+export interface Cell {
+  readonly tile: Tile
+  readonly area: Bounds
+}
+
+/** The blocks that a batch needs of one subband, by `blockKey`. */
+export interface SubbandBlocks {
+  readonly subband: Subband
+  readonly blocks: Map<number, CodeBlock>
+}
+
+interface Precinct {
+  readonly resolution: Resolution
+  readonly layers: number
+  readonly grids: readonly BlockGrid[]
+  /** Set if its packet headers are read only now. */
+  readonly runs?: readonly ByteRange[]
+  /** The blocks still to be looked up, by their number in the precinct. */
+  readonly wanted: Map<number, CodeBlock>
+}
+
+export const blockKey = (column: number, row: number): number => row * 2 ** 28 + column
+
+export class Batch {
+  readonly cells: Cell[] = []
+  readonly ranges: ByteRange[] = []
+  /** The bytes of `ranges`. */
+  sourceBytes = 0
+  /** The bytes of its own objects and of the cached blocks that it holds on to. */
+  heldBytes = 0
+  readonly #input: Input
+  readonly #view: View
+  readonly #subbands = new Map<Resolution, SubbandBlocks[]>()
+  readonly #precincts = new Map<Tile, Map<number, Precinct>>()
+  #fetched: Uint8Array[] = []
+
+  constructor(input: Input, view: View) {
+    this.#input = input
+    this.#view = view
+  }
+
+  add(cell: Cell): void {
+    const { tile, area } = cell
+    this.cells.push(cell)
+    const precincts = this.#precincts.get(tile) ?? new Map<number, Precinct>()
+    this.#precincts.set(tile, precincts)
+    for (const component of componentsOf(this.#view, tile)) {
+      const { stages } = supportOf(this.#view, tile, component, area)
+      for (const [place, stage] of stages.entries()) {
+        let subbands = this.#subbands.get(stage.resolution)
+        if (!subbands) {
+          const above = stages.slice(place).map(({ resolution }) => resolution)
+          subbands = orientationsOf(stage.resolution).map((orientation) => ({
+            subband: subbandOf(this.#view, tile, above, orientation),
+            blocks: new Map(),
+          }))
+          this.#subbands.set(stage.resolution, subbands)
+          this.heldBytes += 4 * OBJECT_BYTES
+        }
+        for (const each of subbands) this.#want(tile, precincts, each, neededOf(stage, each.subband.orientation))
+      }
+    }
+    for (const [number, { runs, wanted }] of precincts)
+      if (!runs && wanted.size > 0) this.#lookUp(tile.words, tile.chains + number, wanted)
+  }
+
+  subbandsOf(resolution: Resolution): readonly SubbandBlocks[] {
+    return this.#subbands.get(resolution) ?? []
+  }
+
+  /** Reads the bytes, and the packet headers that came with them. */
+  async load(reader: ByteReader): Promise<void> {
+    this.ranges.sort((a, b) => a.offset - b.offset)
+    if (this.ranges.length > 0) this.#fetched = await reader.readRanges(this.ranges)
+    const headers = new HeaderReader()
+    for (const precincts of this.#precincts.values())
+      for (const precinct of precincts.values()) if (precinct.runs) this.#readPackets(headers, precinct, precinct.runs)
+  }
+
+  bytesOf = ({ offset, length }: Piece | ByteRange): Uint8Array => {
+    let first = 0
+    for (let end = this.ranges.length; end - first > 1; ) {
+      const middle = (first + end) >> 1
+      if (this.ranges[middle].offset <= offset) first = middle
+      else end = middle
+    }
+    const start = offset - this.ranges[first].offset
+    return this.#fetched[first].subarray(start, start + length)
+  }
+
+  #want(tile: Tile, precincts: Map<number, Precinct>, { subband, blocks }: SubbandBlocks, area: Bounds): void {
+    if (isEmpty(area)) return
+    const { reader, scope } = this.#input
+    const { resolution, orientation } = subband
+    const { blockWidth, blockHeight, component, index } = resolution
+    const prefix = `${reader.key}/${tile.index}/${component}/${4 * index + orientation}/`
+    for (let row = area.y0 >> blockHeight; row << blockHeight < area.y1; row++)
+      for (let column = area.x0 >> blockWidth; column << blockWidth < area.x1; column++) {
+        if (blocks.has(blockKey(column, row))) continue
+        const key = `${prefix}${column}/${row}`
+        const decoded = scope.cache.read ? cachedBlock(key, subband) : undefined
+        const block = { key, subband, decoded, zeroPlanes: 0, passes: 0, pieces: [] }
+        blocks.set(blockKey(column, row), block)
+        this.heldBytes += OBJECT_BYTES + (decoded?.samples?.length ?? 0)
+        if (decoded) continue
+        const number = precinctOf(resolution, column, row)
+        const precinct = precincts.get(number) ?? this.#open(tile, resolution, number)
+        precincts.set(number, precinct)
+        const grid = precinct.grids[Math.max(0, orientation - 1)]
+        precinct.wanted.set(grid.firstBlock + (row - grid.row) * grid.across + column - grid.column, block)
+      }
+  }
+
+  #open({ words, chains, coding }: Tile, resolution: Resolution, number: number): Precinct {
+    const runs = runsOf(words, chains + number)
+    for (const { offset, length } of runs ?? []) this.#addRange(offset, length)
+    return { resolution, layers: coding.layers, grids: blockGrids(resolution, number), runs, wanted: new Map() }
+  }
+
+  #lookUp(words: Uint32Array, chain: number, wanted: Map<number, CodeBlock>): void {
+    const numbers = [...wanted.keys()].sort((a, b) => a - b)
+    visitPieces(words, chain, numbers, (place, passes, length, offset) => {
+      if (addPiece(wanted.get(numbers[place]) as CodeBlock, passes, length, offset)) this.#addRange(offset, length)
+    })
+    wanted.clear()
+  }
+
+  #addRange(offset: number, length: number): void {
+    const last = this.ranges.at(-1)
+    this.sourceBytes += length
+    this.heldBytes += OBJECT_BYTES / 4
+    if (last && last.offset + last.length === offset)
+      this.ranges[this.ranges.length - 1] = { offset: last.offset, length: last.length + length }
+    else this.ranges.push({ offset, length })
+  }
+
+  #readPackets(headers: HeaderReader, { resolution, layers, grids, wanted }: Precinct, runs: readonly ByteRange[]) {
+    const size = stateSize(grids)
+    headers.states = size > headers.states.length ? new Uint16Array(size) : headers.states.fill(0, 0, size)
+    const said: number[] = []
+    const sink = { add: (block: number, passes: number, length: number) => said.push(block, passes, length) }
+    let layer = 0
+    for (const run of runs) {
+      headers.bytes = this.bytesOf(run)
+      for (headers.at = 0; headers.at < run.length; said.length = 0) {
+        headers.at += sopLength(headers.bytes, headers.at)
+        const end = headers.read(grids, 0, layer++, resolution.coding.blockStyle, sink) + headers.at
+        if (end > run.length || layer > layers)
+          throw new CorruptImageError('a JPEG 2000 packet does not have the length that PLT gives it')
+        for (let i = 0; i < said.length; i += 3) {
+          const block = wanted.get(said[i])
+          if (block) addPiece(block, said[i + 1], said[i + 2], run.offset + headers.at)
+          if (said[i + 1] > 0) headers.at += said[i + 2]
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,144 @@
+// Decodes one code-block from its pieces, and keeps it for the tiles next door.
+import type { Jp2Kernel } from '../../../wasm/jp2.ts'
+import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
+import { MB } from '../../runtime/budget.ts'
+import { MemoryCache } from '../../runtime/memory-cache.ts'
+import { HIGH_THROUGHPUT, segmentEnd } from './coding.ts'
+import { MAX_SEGMENT_BYTES } from './packet-header.ts'
+import type { Subband } from './subband.ts'
+
+/** The kernel's magnitudes have 31 bits, of which one marks the middle of the interval. */
+const MAX_PLANES = 30
+/** 4 by 1024 samples of 4 bytes, in rows padded to 8. */
+export const PACKED_BYTES = 32 << 10
+export const CODEWORD_BYTES = MAX_SEGMENT_BYTES + 1
+
+/** A block as the kernel packs it. */
+export interface DecodedBlock {
+  /** Absent if every sample is zero. */
+  readonly samples?: Uint8Array
+  readonly sampleBytes: number
+  /** The lowest bit-plane that was decoded. */
+  readonly plane: number
+  /** The least and most passes that a decode may skip and still give these same samples. */
+  readonly leastSkip: number
+  readonly mostSkip: number
+}
+
+export interface Piece {
+  readonly passes: number
+  readonly offset: number
+  readonly length: number
+}
+
+export interface CodeBlock {
+  readonly key: string
+  readonly subband: Subband
+  /** Set if the cache had it. The rest is then not looked up. */
+  readonly decoded?: DecodedBlock
+  zeroPlanes: number
+  /** How many passes the file has, whether or not they are wanted. */
+  passes: number
+  readonly pieces: Piece[]
+}
+
+/** Where the kernel takes a block's bytes and leaves its samples, and where those bytes come from. */
+export interface Bench {
+  readonly kernel: Jp2Kernel
+  readonly codeword: number
+  readonly packed: number
+  bytesOf(piece: Piece): Uint8Array
+}
+
+export const decodedBlocks = new MemoryCache<DecodedBlock>('JPEG 2000 blocks', 24 * MB)
+
+/** A cached block is used only if it is exactly what decoding would give, so the cache never changes a pixel. */
+export function cachedBlock(key: string, { skip }: Subband): DecodedBlock | undefined {
+  const block = decodedBlocks.get(key)
+  return block && block.leastSkip <= skip && skip <= block.mostSkip ? block : undefined
+}
+
+const damaged = () => new CorruptImageError('a JPEG 2000 code-block is not valid')
+
+const possiblePasses = ({ subband, zeroPlanes }: CodeBlock) => 3 * (subband.planes - zeroPlanes) - 2
+
+/** Notes what a packet says about a block. Returns whether it is a piece whose bytes are wanted. */
+export function addPiece(block: CodeBlock, passes: number, length: number, offset: number): boolean {
+  if (passes === 0) {
+    block.zeroPlanes = length
+    return false
+  }
+  const wanted = Math.min(passes, possiblePasses(block) - block.subband.skip - block.passes)
+  block.passes += passes
+  if (wanted > 0) block.pieces.push({ passes: wanted, offset, length })
+  return wanted > 0 && length > 0
+}
+
+/** Joins the bytes of pieces where the kernel reads them, and returns their length. */
+function load({ kernel, codeword, bytesOf }: Bench, pieces: readonly Piece[]): number {
+  const room = kernel.bytes(codeword, MAX_SEGMENT_BYTES)
+  let length = 0
+  for (const piece of pieces) {
+    if (length + piece.length > room.length) throw damaged()
+    if (piece.length > 0) room.set(bytesOf(piece), length)
+    length += piece.length
+  }
+  return length
+}
+
+/** Returns the lowest bit-plane decoded. */
+function decodeClassic(bench: Bench, block: CodeBlock): number {
+  const { pieces, subband } = block
+  const { blockStyle } = subband.resolution.coding
+  const topPlane = Math.floor((pieces.reduce((sum, { passes }) => sum + passes, 0) + 1) / 3)
+  for (let index = 0, pass = 0; index < pieces.length; ) {
+    const [firstPiece, firstPass] = [index, pass]
+    for (const end = segmentEnd(blockStyle, pass); index < pieces.length && pass < end; ) pass += pieces[index++].passes
+    const length = load(bench, pieces.slice(firstPiece, index))
+    if (!bench.kernel.exports.decodePasses(bench.codeword, length, firstPass, pass, topPlane)) throw damaged()
+  }
+  return subband.planes - block.zeroPlanes - 1 - topPlane
+}
+
+/** Only the last cleanup pass with any bytes counts, with the two passes that may follow it (T.814 B.3). */
+function decodeHighThroughput(bench: Bench, { pieces, subband, zeroPlanes }: CodeBlock): number | undefined {
+  let cleanup: Piece | undefined
+  let cleanupPass = 0
+  let refinement: Piece[] = []
+  let pass = -1
+  for (const piece of pieces) {
+    pass += piece.passes
+    if (pass % 3 === 0 && piece.length > 0) [cleanup, cleanupPass, refinement] = [piece, pass, []]
+    else if (pass <= cleanupPass + 2) refinement.push(piece)
+  }
+  if (!cleanup) return undefined
+  const { exports } = bench.kernel
+  const above = zeroPlanes + cleanupPass / 3
+  const shift = refinement.some(({ length }) => length > 0) ? 1 : 0
+  const maxExponent = Math.min(above + 2, MAX_PLANES - shift)
+  if (!exports.decodeHtCleanup(bench.codeword, load(bench, [cleanup]), maxExponent, shift)) throw damaged()
+  const passes = refinement.reduce((sum, piece) => sum + piece.passes, 0)
+  if (shift) exports.decodeHtRefinement(bench.codeword, load(bench, refinement), passes)
+  return subband.planes - 1 - above - shift
+}
+
+/** Leaves the samples at `bench.packed`. The result's `samples` are a view of them. */
+export function decodeBlock(bench: Bench, block: CodeBlock, width: number, height: number): DecodedBlock {
+  const { subband, passes } = block
+  const { blockStyle, regionShift } = subband.resolution.coding
+  // Some writers code passes below the lowest bit-plane, which `addPiece` dropped.
+  const spare = passes === 0 ? 255 : Math.max(0, possiblePasses(block) - passes)
+  const [leastSkip, mostSkip] = subband.skip > spare ? [subband.skip, subband.skip] : [0, spare]
+  const empty = { samples: undefined, sampleBytes: 0, plane: 0, leastSkip, mostSkip }
+  if (block.pieces.length === 0) return empty
+  if (subband.planes - block.zeroPlanes > MAX_PLANES)
+    throw new UnsupportedImageError(`its wavelet coefficients have more than ${MAX_PLANES} bits`)
+  const { exports } = bench.kernel
+  exports.beginBlock(width, height, subband.orientation, blockStyle)
+  const plane = blockStyle & HIGH_THROUGHPUT ? decodeHighThroughput(bench, block) : decodeClassic(bench, block)
+  if (plane === undefined) return empty
+  if (regionShift > 0) exports.undoRegionShift(plane, Math.min(regionShift, 31))
+  const sampleBytes = exports.packBlock(bench.packed)
+  const samples = bench.kernel.bytes(bench.packed, ((width + 7) & ~7) * height * sampleBytes)
+  return { samples, sampleBytes, plane: regionShift > 0 ? 0 : plane, leastSkip, mostSkip }
+}

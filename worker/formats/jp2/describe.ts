@@ -1,0 +1,120 @@
+import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
+import { budget, MB } from '../../runtime/budget.ts'
+import type { ByteReader } from '../../sources/source.ts'
+import type { Description, Input, Level } from '../format.ts'
+import { readMetadata } from '../metadata/index.ts'
+import { viewOf } from '../shared/bytes.ts'
+import { checkPage } from '../shared/limits.ts'
+import { type Box, type Found, readBoxes } from './boxes.ts'
+import { readCoding, UnreadFeatureError } from './coding.ts'
+import { Cursor } from './cursor.ts'
+import { type Grid, isEmpty, readGrid, reduced } from './grid.ts'
+import { interpret } from './interpretation.ts'
+import { type Layout, TILE_PART_ENTRY_BYTES } from './layout.ts'
+import { PLT, PPM, readSegments, type Segment, SIZ, SOC, SOD, SOT, seriesOf, TLM, uint16, uint32 } from './markers.ts'
+import { fitsOpenJpeg } from './openjpeg.ts'
+import { checkSize, SOT_BYTES } from './tile-parts.ts'
+
+/** What the reader brought when it opened the file. */
+const FIRST_READ_BYTES = 64 << 10
+const READ_AHEAD_BYTES = 256 << 10
+/** Enough for the headers of real files. The limits on boxes and marker segments bound the rest. */
+const DESCRIBE_BYTES = 4 * MB
+/** Descriptions stay small. A file with a longer list is walked instead. */
+const MAX_LISTED_TILE_PARTS = 20_000
+
+/** The tile-parts that TLM lists (A.7.1), unless they do not fit in the `available` bytes. */
+function listTileParts(segments: readonly Segment[], grid: Grid, available: number): Uint8Array | undefined {
+  const parts: [tile: number, length: number][] = []
+  for (const data of seriesOf(segments, TLM)) {
+    const tileBytes = (data[0] >> 4) & 3
+    const entryBytes = tileBytes + (data[0] & 64 ? 4 : 2)
+    for (let at = 1; at + entryBytes <= data.length; at += entryBytes) {
+      const tile = tileBytes === 0 ? parts.length : tileBytes === 1 ? data[at] : uint16(data, at)
+      const length = (data[0] & 64 ? uint32 : uint16)(data, at + tileBytes)
+      available -= length
+      if (tile >= grid.tileCount || length <= SOT_BYTES || available < 0) return undefined
+      if (parts.push([tile, length]) > MAX_LISTED_TILE_PARTS) return undefined
+    }
+  }
+  if (parts.length < grid.tileCount) return undefined
+  const bytes = new Uint8Array(parts.length * TILE_PART_ENTRY_BYTES)
+  const view = viewOf(bytes)
+  for (const [index, [tile, length]] of parts.entries()) {
+    view.setUint16(index * TILE_PART_ENTRY_BYTES, tile)
+    view.setUint32(index * TILE_PART_ENTRY_BYTES + 2, length)
+  }
+  return bytes
+}
+
+async function readCodestream(cursor: Cursor, start: number, end: number, header: readonly Box[]) {
+  const head = await cursor.fetch(start, 4)
+  if (uint16(head, 0) !== SOC || uint16(head, 2) !== SIZ)
+    throw new CorruptImageError('its JPEG 2000 codestream does not start with SOC and SIZ markers')
+  const { segments, end: firstTilePart } = await readSegments(cursor, start + 2, SOT)
+  const grid = readGrid(segments[0].data)
+  const { colour, interpretation } = interpret(grid, header)
+  const codestream = { ...interpretation, grid, start, end }
+  try {
+    const coding = readCoding(segments, grid)
+    checkSize(grid, coding)
+    const { stop } = await readSegments(cursor, firstTilePart + SOT_BYTES, PLT, SOD)
+    const tileParts = grid.tileCount > 1 ? listTileParts(segments, grid, end - firstTilePart) : undefined
+    const packedHeaders = segments.some(({ marker }) => marker === PPM)
+    const indexing = { firstTilePart, packedHeaders, packetLengths: stop === PLT, ...(tileParts && { tileParts }) }
+    return { colour, layout: { ...codestream, coding, ...indexing } }
+  } catch (error) {
+    if (!(error instanceof UnreadFeatureError && fitsOpenJpeg({ ...codestream, unread: error.feature }))) throw error
+    return { colour, layout: { ...codestream, unread: error.feature } }
+  }
+}
+
+/** Every level that has a sample of each component. */
+function levelsOf(layout: Layout): Level[] {
+  const { grid } = layout
+  const used = layout.channels.map(({ component }) => component)
+  const most = 'coding' in layout ? Math.min(30, ...used.map((index) => layout.coding.components[index].levels)) : 0
+  const levels: Level[] = []
+  for (let scale = 1; scale <= 2 ** most; scale *= 2) {
+    const shrunk = (size: number) => Math.ceil(size / scale)
+    if (
+      scale > 1 &&
+      used.some((c) => isEmpty(reduced(grid, scale * grid.components[c].dx, scale * grid.components[c].dy)))
+    )
+      break
+    const tile = grid.tileCount > 1 && { width: shrunk(grid.tileWidth), height: shrunk(grid.tileHeight) }
+    levels.push({ width: shrunk(grid.x1 - grid.x0), height: shrunk(grid.y1 - grid.y0), scale, ...(tile && { tile }) })
+  }
+  return levels
+}
+
+/** Metadata may also follow the codestream. Damage there does not harm the picture. */
+async function readTrailingBoxes(reader: ByteReader, offset: number, { metadata }: Found): Promise<void> {
+  try {
+    await readBoxes(new Cursor(reader, reader.size, READ_AHEAD_BYTES), offset, { metadata })
+  } catch (error) {
+    if (!(error instanceof CorruptImageError || error instanceof UnsupportedImageError)) throw error
+  }
+}
+
+async function readHeaders(reader: ByteReader): Promise<Description<Layout>> {
+  const cursor = new Cursor(reader, reader.size, READ_AHEAD_BYTES)
+  const head = await reader.read(0, Math.min(FIRST_READ_BYTES, reader.size))
+  cursor.hold(0, head)
+  const found: Found = { metadata: {} }
+  const place = uint16(head, 0) === SOC ? { start: 0, end: reader.size } : await readBoxes(cursor, 0, found)
+  if (!place) throw new CorruptImageError('it is truncated, or has no JPEG 2000 codestream')
+  const [{ colour, layout }] = await Promise.all([
+    readCodestream(cursor, place.start, place.end, found.header ?? []),
+    readTrailingBoxes(reader, place.end, found),
+  ])
+  const levels = levelsOf(layout)
+  const { width, height } = levels[0]
+  const embedded = readMetadata(found.metadata)
+  return { format: 'jp2', width, height, pageCount: 1, levels, access: 'random', colour, ...embedded, layout }
+}
+
+export async function describe({ reader, page, scope }: Input): Promise<Description<Layout>> {
+  checkPage(page, 1)
+  return budget.spend(Math.min(DESCRIBE_BYTES, 2 * reader.size), scope.signal, () => readHeaders(reader))
+}

@@ -1,0 +1,160 @@
+// Decodes a window of any size: strips from top to bottom, each in cells, with the cells' bytes read in batches.
+import { OWN_HEAP_BYTES, SHARED_HEAP_BYTES, workspace } from '../../../wasm/jp2.ts'
+import { UnsupportedImageError } from '../../errors.ts'
+import type { Rect } from '../../geometry.ts'
+import { MB } from '../../runtime/budget.ts'
+import { pause } from '../../runtime/scope.ts'
+import type { Band, Decoding, Input } from '../format.ts'
+import { Batch, type Cell } from './batch.ts'
+import { finishPixels } from './finish.ts'
+import { type Bounds, overlap, reduced, tileBounds, tilesIn } from './grid.ts'
+import { readBytes, reserveMore } from './memory.ts'
+import { heapFor, paint } from './paint.ts'
+import type { View } from './subband.ts'
+import { indexTiles, type Tile } from './tile-index.ts'
+
+const MAX_STRIP_BYTES = 18 * MB
+const MAX_STRIP_ROWS = 512
+/** A tile with the margin that a resampler adds is still one strip. */
+const MAX_SINGLE_STRIP_ROWS = 576
+/** Strips end this far above the edges of code-blocks, so that their filters do not reach into the next row of them. */
+const STRIP_LEAD = 16
+/** A batch takes no more cells once it has this many bytes to read, or holds this many of its own. */
+const BATCH_SOURCE_BYTES = 3 * MB
+const BATCH_HELD_BYTES = 3 * MB
+/** What a batch of a long decode may hold in all without asking the budget for more. */
+const BATCH_BYTES = 16 * MB
+const PIXELS_BETWEEN_PAUSES = 1_000_000
+/** Windows larger than this are no viewer's tiles. */
+const PASSING_PIXELS = 4_500_000
+
+const pixelsOf = ({ x0, y0, x1, y1 }: Bounds) => (x1 - x0) * (y1 - y0)
+
+/** Halves a cell until each part fits in `heapBytes`. */
+function* split(view: View, cell: Cell, heapBytes: number): Generator<Cell> {
+  const { tile, area } = cell
+  const [width, height] = [area.x1 - area.x0, area.y1 - area.y0]
+  if (heapFor(view, tile, width, height) <= heapBytes) return yield cell
+  if (width * height === 1) throw new UnsupportedImageError('one of its tiles has far fewer levels than the others')
+  const [x, y] = [area.x0 + (width >> 1), area.y0 + (height >> 1)]
+  for (const half of width >= height ? [{ x1: x }, { x0: x }] : [{ y1: y }, { y0: y }])
+    yield* split(view, { tile, area: { ...area, ...half } }, heapBytes)
+}
+
+function stripsOf({ layout, level }: View, area: Bounds, rowBytes: number): Bounds[] {
+  const height = area.y1 - area.y0
+  if (height <= MAX_SINGLE_STRIP_ROWS && height * rowBytes <= MAX_STRIP_BYTES) return [area]
+  const rows = Math.min(MAX_STRIP_ROWS, 2 ** Math.floor(Math.log2(MAX_STRIP_BYTES / rowBytes)))
+  // Filters stop at the edges of tiles, which are then the better places to cut.
+  const lead = rows > 2 * STRIP_LEAD && layout.grid.tileHeight > 2 * rows * 2 ** level ? STRIP_LEAD : 0
+  const strips: Bounds[] = []
+  for (let y = Math.floor((area.y0 + lead) / rows) * rows - lead; y < area.y1; y += rows)
+    strips.push(overlap(area, { ...area, y0: y, y1: y + rows }))
+  return strips
+}
+
+function* cellsOf(view: View, strips: readonly Bounds[], open: (tile: number) => Tile): Generator<Cell> {
+  const { grid } = view.layout
+  const scale = 2 ** view.level
+  let last: Tile | undefined
+  for (const strip of strips)
+    for (const index of tilesIn(grid, strip, scale)) {
+      last = last?.index === index ? last : open(index)
+      const area = overlap(strip, reduced(tileBounds(grid, index), scale))
+      yield* split(view, { tile: last, area }, SHARED_HEAP_BYTES)
+    }
+}
+
+/**
+ * The window on the reference grid. A level is as large as the image's size, divided and rounded up; with an image
+ * offset the codestream's may be one pixel less, and its last column or row then shows twice.
+ */
+function areaOf({ layout, level }: View, { x, y, width, height }: Rect): Bounds {
+  const { x0, y0, x1, y1 } = reduced(layout.grid, 2 ** level)
+  const corner = { x0: Math.min(x0 + x, x1 - 1), y0: Math.min(y0 + y, y1 - 1) }
+  return { ...corner, x1: Math.min(x0 + x + width, x1), y1: Math.min(y0 + y + height, y1) }
+}
+
+const bytesOf = (batch: Batch) => readBytes(batch.ranges) + batch.heldBytes
+
+export async function decodeWindow(input: Input, view: View, window: Rect): Promise<Decoding> {
+  const { layout } = view
+  const { scope, reader } = input
+  const channels = layout.channels.length
+  const rowBytes = window.width * channels
+  const area = areaOf(view, window)
+  const strips = stripsOf(view, area, rowBytes)
+  const stripBytes = (strips.reduce((most, { y0, y1 }) => Math.max(most, y1 - y0), 0) + 1) * rowBytes
+  const cells = cellsOf(view, strips, await indexTiles(input, layout, tilesIn(layout.grid, area, 2 ** view.level)))
+  let next = cells.next()
+  const nextBatch = () => {
+    const batch = new Batch(input, view)
+    for (
+      ;
+      !next.done && batch.sourceBytes < BATCH_SOURCE_BYTES && batch.heldBytes < BATCH_HELD_BYTES;
+      next = cells.next()
+    )
+      batch.add(next.value)
+    return batch
+  }
+  let batch = nextBatch()
+  const batchBytes = Math.max(bytesOf(batch), next.done ? 0 : BATCH_BYTES)
+
+  function paintInto(data: Uint8Array, strip: Bounds, cell: Cell): void {
+    workspace.use((kernel, heapBytes) => {
+      const passing = pixelsOf(area) > PASSING_PIXELS
+      for (const part of split(view, cell, heapBytes)) {
+        const pixels = paint({ kernel, batch, bytesOf: batch.bytesOf, cache: scope.cache, passing }, view, part)
+        const length = (part.area.x1 - part.area.x0) * channels
+        let to = (part.area.y0 - strip.y0) * rowBytes + (part.area.x0 - strip.x0) * channels
+        if (length === rowBytes) data.set(pixels, to)
+        else
+          for (let at = 0; at < pixels.length; at += length, to += rowBytes)
+            data.set(pixels.subarray(at, at + length), to)
+      }
+    })
+  }
+
+  function bandOf(data: Uint8Array, strip: Bounds): Band {
+    let rows = strip.y1 - strip.y0
+    if (strip.x1 - strip.x0 < window.width)
+      for (let end = rowBytes; end <= rows * rowBytes; end += rowBytes)
+        data.copyWithin(end - channels, end - 2 * channels, end - channels)
+    if (strip.y1 === area.y1 && area.y1 - area.y0 < window.height)
+      data.copyWithin(rows * rowBytes, (rows - 1) * rowBytes, rows++ * rowBytes)
+    const band = { rows, data: data.subarray(0, rows * rowBytes) }
+    finishPixels(band.data, layout)
+    return band
+  }
+
+  async function* paintStrips(): AsyncGenerator<Band> {
+    const data = new Uint8Array(stripBytes)
+    for (let strip = 0, unpaused = 0; batch.cells.length > 0; batch = nextBatch()) {
+      const excess = bytesOf(batch) - batchBytes
+      const extra = excess > 0 ? reserveMore(excess, scope.signal) : undefined
+      try {
+        await batch.load(reader)
+        for (const cell of batch.cells) {
+          if (unpaused >= PIXELS_BETWEEN_PAUSES) await pause(scope)
+          unpaused = (unpaused >= PIXELS_BETWEEN_PAUSES ? 0 : unpaused) + pixelsOf(cell.area)
+          paintInto(data, strips[strip], cell)
+          if (cell.area.x1 === area.x1 && cell.area.y1 === strips[strip].y1) yield bandOf(data, strips[strip++])
+        }
+      } finally {
+        extra?.release()
+      }
+    }
+  }
+
+  return {
+    bytes: stripBytes + batchBytes + OWN_HEAP_BYTES,
+    async *bands() {
+      await workspace.enter()
+      try {
+        yield* paintStrips()
+      } finally {
+        workspace.leave()
+      }
+    },
+  }
+}
