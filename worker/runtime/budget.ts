@@ -29,7 +29,8 @@ interface Waiter {
   admit(): void
 }
 
-const busy = () => new HttpError(503, 'The server is busy; try again shortly', { headers: { 'Retry-After': '2' } })
+export const busy = (): HttpError =>
+  new HttpError(503, 'The server is busy; try again shortly', { headers: { 'Retry-After': '2' } })
 
 /**
  * One isolate's memory account. Work reserves before it allocates; spare memory gives way to work.
