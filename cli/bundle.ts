@@ -24,6 +24,8 @@ export async function bundleWorker(entry: string): Promise<WorkerModules> {
     conditions: ['workerd', 'worker', 'browser'],
     external: ['node:*', 'cloudflare:*', ...builtinModules],
     loader: { '.html': 'text', '.txt': 'text' },
+    // A delegate outside any project can import the package too, and all share one copy and so one memory budget.
+    alias: { edgeloupe: join(packageRoot, 'worker/public.ts') },
     logLevel: 'silent',
     plugins: [
       {

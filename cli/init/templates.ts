@@ -17,8 +17,9 @@ const DELEGATE = `import type { Delegate } from 'edgeloupe'
 // Every method is optional and may be async. Each is described in node_modules/edgeloupe/docs/delegates.md.
 export default {
   // Runs before the master is looked up, for images and info.json alike.
-  preAuthorize({ identifier }) {
-    return !identifier.split('/').includes('private')
+  // To keep a folder closed: preAuthorize: ({ identifier }) => !identifier.split('/').includes('private')
+  preAuthorize() {
+    return true
   },
 } satisfies Delegate
 `

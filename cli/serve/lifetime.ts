@@ -1,25 +1,39 @@
 import { type ChildProcess, spawn } from 'node:child_process'
 import { subscribe } from 'node:diagnostics_channel'
-import { basename } from 'node:path'
+import { accessSync, constants } from 'node:fs'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
+import { packageRoot } from '../bundle.ts'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+const LAUNCHER = join(packageRoot, 'cli/workerd.sh')
+
+/** A shell waits on a pipe that only this process holds, and kills `child` if that closes without a word. */
+function watchOver(child: ChildProcess): void {
+  const script = 'read -r ended || kill -9 "$0"'
+  const stdio = ['pipe', 'ignore', 'ignore'] as ['pipe', 'ignore', 'ignore']
+  const watcher = spawn('/bin/sh', ['-c', script, String(child.pid)], { stdio, detached: true })
+  watcher.stdin.on('error', () => {})
+  child.once('exit', () => watcher.stdin.end('\n'))
+}
 
 /**
- * Has each workerd started from now on end with this process, even if that is killed outright: a shell waits on a pipe
- * that only this process holds. Windows ends child processes by itself.
+ * Has each workerd started from now on end with this process and no sooner, even if this one is killed outright.
+ * Windows ends child processes by itself.
  */
 export function tieWorkerdToThisProcess(): void {
   if (process.platform === 'win32') return
+  const { env } = process
+  env.EDGELOUPE_WORKERD = env.MINIFLARE_WORKERD_PATH ?? createRequire(import.meta.resolve('miniflare'))('workerd').default
+  try {
+    accessSync(LAUNCHER, constants.X_OK)
+    env.MINIFLARE_WORKERD_PATH = LAUNCHER
+  } catch {
+    // A copy that has lost its file modes only loses the teardown at Ctrl-C.
+  }
   subscribe('child_process', (message) => {
     const { process: child } = message as { process: ChildProcess }
-    child.once('spawn', () => {
-      if (!basename(child.spawnfile).startsWith('workerd')) return
-      const script = 'read -r ended || kill -9 "$0"'
-      const watcher = spawn('/bin/sh', ['-c', script, String(child.pid)], { stdio: ['pipe', 'ignore', 'ignore'] })
-      // Ctrl-C reaches the watcher too, which closes the pipe.
-      watcher.on('error', () => {}).stdin.on('error', () => {})
-      child.once('exit', () => watcher.stdin.end('\n'))
-    })
+    child.once('spawn', () => [LAUNCHER, env.EDGELOUPE_WORKERD].includes(child.spawnfile) && watchOver(child))
   })
 }
 

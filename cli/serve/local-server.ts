@@ -30,7 +30,7 @@ export async function startLocalServer(options: LocalWorkerOptions): Promise<Loc
   const trigger = (cron: string) =>
     miniflare.dispatchFetch(`http://127.0.0.1/cdn-cgi/local/scheduled?cron=${encodeURIComponent(cron)}`).then(
       async (response) => (await response.text()) === 'ok',
-      // Ctrl-C may have reached workerd first.
+      // On Windows, Ctrl-C has ended workerd by now.
       () => false,
     )
   if (!(await trigger(STARTING))) {

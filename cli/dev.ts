@@ -1,0 +1,17 @@
+// `npm run dev`: wrangler dev, offline, with the samples in its local bucket.
+import { spawn, spawnSync } from 'node:child_process'
+import { readdirSync } from 'node:fs'
+import { join } from 'node:path'
+import { packageRoot } from './bundle.ts'
+
+const env = { CLOUDFLARE_CF_FETCH_ENABLED: 'false', WRANGLER_SEND_METRICS: 'false', WRANGLER_HIDE_BANNER: 'true' }
+const options = { cwd: packageRoot, stdio: 'inherit', env: { ...env, ...process.env } } as const
+
+const { status } = spawnSync(process.execPath, ['cli/main.ts', 'upload', 'samples', '--local', '--overwrite'], options)
+if (status !== 0) process.exit(1)
+
+const samples = `ENDPOINT_FRONT_PAGE_IDENTIFIERS:${readdirSync(join(packageRoot, 'samples'))}`
+const command = ['node_modules/wrangler/bin/wrangler.js', 'dev', '--var', samples, ...process.argv.slice(2)]
+const wrangler = spawn(process.execPath, command, options)
+for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => wrangler.kill(signal))
+wrangler.on('exit', (code) => process.exit(code ?? 1))
