@@ -56,12 +56,15 @@ function stripsOf({ layout, level }: View, area: Bounds, rowBytes: number): Boun
 function* cellsOf(view: View, strips: readonly Bounds[], open: (tile: number) => Tile): Generator<Cell> {
   const { grid } = view.layout
   const scale = 2 ** view.level
-  let last: Tile | undefined
+  // A batch must meet a tile as one object, or it would list the same bytes twice.
+  const unfinished = new Map<number, Tile>()
   for (const strip of strips)
     for (const index of tilesIn(grid, strip, scale)) {
-      last = last?.index === index ? last : open(index)
-      const area = overlap(strip, reduced(tileBounds(grid, index), scale))
-      yield* split(view, { tile: last, area }, SHARED_HEAP_BYTES)
+      const tile = unfinished.get(index) ?? open(index)
+      const bounds = reduced(tileBounds(grid, index), scale)
+      if (bounds.y1 > strip.y1) unfinished.set(index, tile)
+      else unfinished.delete(index)
+      yield* split(view, { tile, area: overlap(strip, bounds) }, SHARED_HEAP_BYTES)
     }
 }
 
