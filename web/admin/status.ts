@@ -40,9 +40,9 @@ export function showStatus(status: PanelStatus): void {
   const { used, limit, peak, reserved, waiting } = budget
   byId('figures').replaceChildren(
     figure('Memory', size(used), `of ${size(limit)}; peak ${size(peak)}`, used / limit),
-    figure('Work in progress', size(reserved), `${plural(waiting, 'request')} waiting for memory`, reserved / limit),
-    hitRate('Images from cache', caches.derivative),
-    hitRate('Descriptions from cache', caches.info),
+    figure('Reserved', size(reserved), `by work; ${plural(waiting, 'request')} waiting`, reserved / limit),
+    hitRate('Image cache', caches.derivative),
+    hitRate('Info cache', caches.info),
   )
 
   const rows = status.memoryCaches

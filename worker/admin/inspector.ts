@@ -25,7 +25,7 @@ function generalFacts(description: Description, fileBytes: number): Report['fact
   const { model, alpha, icc } = description.colour
   return {
     Format: description.format,
-    Size: `${width} × ${height} (${(area(description) / 1e6).toFixed(1)} MP)`,
+    Size: `${width} × ${height} (${(area(description) / 1e6).toFixed(1)}\u00a0MP)`,
     'File size': fileBytes < MB ? `${Math.ceil(fileBytes / 1000)} kB` : `${(fileBytes / MB).toFixed(1)} MB`,
     Colour: `${COLOUR_NAMES[model]}${alpha ? ' with alpha' : ''}${icc ? ', ICC profile' : ''}`,
     ...(description.pageCount > 1 && { Pages: description.pageCount }),
