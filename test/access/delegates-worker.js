@@ -65,6 +65,13 @@ export default switchboard({
   ...{ redirect, reducedForGuests, rights, shardedS3, userAgent, watermark },
   puppet,
   classy: new Classy(),
+  uninstantiated: Classy,
+  snakeCase: { pre_authorize: () => false },
+  olderName: new (class {
+    isAuthorized() {
+      return false
+    }
+  })(),
   tellEarly: { preAuthorize: tell },
   tellLate: { authorize: tell, getRedactions: () => [{ x: -1.5, y: 2.5, width: 4, height: 1 }] },
   meddler: {

@@ -153,6 +153,14 @@ describe('a delegate that throws, hangs or returns nonsense', () => {
     assert.match((await overlay.ask(TILE)).text, /^500.*getOverlay.*position/s)
   })
 
+  it('gives 500 when its rules would be skipped for their name or its shape', async () => {
+    const hints = { uninstantiated: /not a class/, snakeCase: /name it preAuthorize/, olderName: /name it authorize/ }
+    for (const [delegate, hint] of Object.entries(hints)) {
+      const { status, text } = await server.with({ delegate }).ask(TILE)
+      assert.deepEqual([status, hint.test(text)], [500, true], text)
+    }
+  })
+
   it('cannot change the plan or the cached description through its context', async () => {
     const served = await server
       .with({ delegate: 'meddler' })

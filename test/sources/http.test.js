@@ -44,6 +44,18 @@ describe('HttpSource', () => {
     }
   })
 
+  it('picks hundreds of scattered ranges out of a few requests', async () => {
+    const large = Buffer.concat([...new Array(20).fill(bytes), bytes.subarray(7)])
+    origin.files.set('/scattered', large)
+    const ranges = Array.from({ length: 300 }, (_, i) => ({
+      offset: (i * 7_654_321) % 6e6,
+      length: i % 50 ? 90 : 270_000,
+    }))
+    const { pieces } = await http().drive({ identifier: 'scattered', steps: [['ranges', ranges]] })
+    assert.ok(ranges.every(({ offset, length }, i) => pieces[0][i].equals(large.subarray(offset, offset + length))))
+    assert.ok(origin.count('/scattered') <= 13)
+  })
+
   it('lets no identifier lengthen a bare host or add a query', async () => {
     await http({ [PREFIX]: origin.url }).drive({ identifier: '0@x?y#z' })
     assert.equal(origin.requests.at(-1).url, '/0%40x%3Fy%23z')

@@ -73,6 +73,13 @@ it('reads at most 4 times the bytes wanted when two round trips allow it', async
   await fc.assert(property, { seed: 3 })
 })
 
+it('holds little more than the wanted bytes, however much it reads through', async () => {
+  const ranges = spaced(900, 100_000, 500)
+  const results = await (await pinned(countedFile(1e8))).readRanges(ranges)
+  const held = [...new Set(results.map(({ buffer }) => buffer))].reduce((sum, { byteLength }) => sum + byteLength, 0)
+  assert.ok(held <= 900 * 500 + 2 ** 19, `${held} bytes`)
+})
+
 it('shares blocks between readers of one version, unless caches are bypassed or purged', async () => {
   const file = countedFile(1e7)
   await (await pinned(file)).read(1_040_000, 20_000)

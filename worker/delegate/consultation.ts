@@ -4,9 +4,9 @@ import type { Scope } from '../runtime/scope.ts'
 import { BadAnswer, type Check, optional } from './answers.ts'
 import { createContext, type Facts, type Visit } from './context.ts'
 import type { Delegate, DelegateContext } from './contract.ts'
+import { checkDelegate, type Method } from './methods.ts'
 
-export type Method = keyof Delegate
-
+const NO_DELEGATE: Delegate = {}
 const TIMED_OUT = Symbol('timed out')
 const LOGGED_FRAMES = 3
 
@@ -24,7 +24,8 @@ export class Consultation {
   #context?: DelegateContext
 
   constructor(scope: Scope, visit?: Visit) {
-    this.#delegate = scope.extensions.delegate ?? {}
+    this.#delegate = scope.extensions.delegate ?? NO_DELEGATE
+    checkDelegate(this.#delegate)
     this.#scope = scope
     this.#visit = visit
   }

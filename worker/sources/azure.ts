@@ -4,7 +4,7 @@ import { text } from '../delegate/answers.ts'
 import { misconfigured } from './failures.ts'
 import { clientUrl, httpFile, webUrl } from './http.ts'
 import { encodeKey, safeKey } from './keys.ts'
-import { type BuiltInSource, basicKey, isScripted, lookUp } from './lookup.ts'
+import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { fetchUncached, remoteFile } from './remote-file.ts'
 import type { StoredFile } from './source.ts'
 
@@ -35,18 +35,15 @@ export function azureFile(container: string, key: string, settings: Settings): S
   return remoteFile({ location, send: (range, signal) => fetchUncached(url, headers(range), signal), settings })
 }
 
-export const azureSource: BuiltInSource = {
-  name: 'AzureStorageSource',
-  async locate(identifier, { settings }, delegate) {
-    const scripted = isScripted('AzureStorageSource', settings)
-    const method = 'getAzureStorageSourceBlobKey'
-    // With no account, the key is a whole SAS URL.
-    if (!settings['AzureStorageSource.account_name'])
-      return httpFile(
-        scripted ? { url: await lookUp(delegate, method, webUrl) } : clientUrl(identifier, settings),
-        settings,
-      )
-    const key = scripted ? await lookUp(delegate, method, text) : basicKey('AzureStorageSource', identifier, settings)
-    return azureFile(settings['AzureStorageSource.container_name'], key, settings)
-  },
-}
+export const azureSource = builtInSource('AzureStorageSource', async (identifier, { settings }, delegate) => {
+  const scripted = isScripted('AzureStorageSource', settings)
+  const method = 'getAzureStorageSourceBlobKey'
+  // With no account, the key is a whole SAS URL.
+  if (!settings['AzureStorageSource.account_name'])
+    return httpFile(
+      scripted ? { url: await lookUp(delegate, method, webUrl) } : clientUrl(identifier, settings),
+      settings,
+    )
+  const key = scripted ? await lookUp(delegate, method, text) : basicKey('AzureStorageSource', identifier, settings)
+  return azureFile(settings['AzureStorageSource.container_name'], key, settings)
+})

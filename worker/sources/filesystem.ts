@@ -4,7 +4,7 @@ import { MemoryCache } from '../runtime/memory-cache.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { misconfigured, notFound } from './failures.ts'
 import { encodeKey, safeKey } from './keys.ts'
-import { type BuiltInSource, basicKey, isScripted, lookUp } from './lookup.ts'
+import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { discard, partOf, rangeHeader } from './range-response.ts'
 import type { ByteRange, StoredFile } from './source.ts'
 import { streamedFile } from './streamed-file.ts'
@@ -76,12 +76,9 @@ export function folderFile(path: string, { env, settings }: Scope): StoredFile {
   })
 }
 
-export const filesystemSource: BuiltInSource = {
-  name: 'FilesystemSource',
-  async locate(identifier, scope, delegate) {
-    const path = isScripted('FilesystemSource', scope.settings)
-      ? await lookUp(delegate, 'getFilesystemSourcePathname', text)
-      : basicKey('FilesystemSource', identifier, scope.settings)
-    return folderFile(path, scope)
-  },
-}
+export const filesystemSource = builtInSource('FilesystemSource', async (identifier, scope, delegate) => {
+  const path = isScripted('FilesystemSource', scope.settings)
+    ? await lookUp(delegate, 'getFilesystemSourcePathname', text)
+    : basicKey('FilesystemSource', identifier, scope.settings)
+  return folderFile(path, scope)
+})

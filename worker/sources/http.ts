@@ -5,7 +5,7 @@ import { HttpError } from '../errors.ts'
 import { isAllowed, isWebUrl } from './allow-list.ts'
 import { notFound } from './failures.ts'
 import { encodeKey, refuseRespelling, safeKey } from './keys.ts'
-import { type BuiltInSource, isScripted, lookUp } from './lookup.ts'
+import { builtInSource, isScripted, lookUp } from './lookup.ts'
 import { discard } from './range-response.ts'
 import { fetchUncached, remoteFile, type Send } from './remote-file.ts'
 import type { StoredFile } from './source.ts'
@@ -106,10 +106,7 @@ function basicResource(identifier: string, settings: Settings): Resource {
   return { url: new URL(start.href + encodeKey(safeKey(identifier)) + suffix), headers }
 }
 
-export const httpSource: BuiltInSource = {
-  name: 'HttpSource',
-  async locate(identifier, { settings }, delegate) {
-    if (!isScripted('HttpSource', settings)) return httpFile(basicResource(identifier, settings), settings)
-    return httpFile(await lookUp(delegate, 'getHTTPSourceResourceInfo', scriptedResource), settings)
-  },
-}
+export const httpSource = builtInSource('HttpSource', async (identifier, { settings }, delegate) => {
+  if (!isScripted('HttpSource', settings)) return httpFile(basicResource(identifier, settings), settings)
+  return httpFile(await lookUp(delegate, 'getHTTPSourceResourceInfo', scriptedResource), settings)
+})

@@ -3,7 +3,7 @@ import { digest } from '../digest.ts'
 import { SourceChangedError, UnsupportedImageError } from '../errors.ts'
 import { boundDatabase, type Database } from './databases.ts'
 import { notFound } from './failures.ts'
-import { type BuiltInSource, lookUp } from './lookup.ts'
+import { builtInSource, lookUp } from './lookup.ts'
 import type { ByteRange, StoredFile } from './source.ts'
 
 const SAMPLE_BYTES = 1024
@@ -80,15 +80,12 @@ function lookupSql(answer: unknown): string {
   return sql
 }
 
-export const jdbcSource: BuiltInSource = {
-  name: 'JdbcSource',
-  async locate(identifier, scope, delegate) {
-    const keyMethod = 'getJDBCSourceDatabaseIdentifier'
-    return rowFile(boundDatabase(scope), {
-      key: delegate.has(keyMethod) ? await lookUp(delegate, keyMethod, rowKey) : identifier,
-      sql: await lookUp(delegate, 'getJDBCSourceLookupSQL', lookupSql),
-      mediaType: await delegate.askIfPresent('getJDBCSourceMediaType', text),
-      lastModified: await delegate.askIfPresent('getJDBCSourceLastModified', text),
-    })
-  },
-}
+export const jdbcSource = builtInSource('JdbcSource', async (identifier, scope, delegate) => {
+  const keyMethod = 'getJDBCSourceDatabaseIdentifier'
+  return rowFile(boundDatabase(scope), {
+    key: delegate.has(keyMethod) ? await lookUp(delegate, keyMethod, rowKey) : identifier,
+    sql: await lookUp(delegate, 'getJDBCSourceLookupSQL', lookupSql),
+    mediaType: await delegate.askIfPresent('getJDBCSourceMediaType', text),
+    lastModified: await delegate.askIfPresent('getJDBCSourceLastModified', text),
+  })
+})

@@ -1,11 +1,10 @@
 import { expect, text } from '../delegate/answers.ts'
-import { Consultation } from '../delegate/consultation.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { azureSource } from './azure.ts'
 import { filesystemSource } from './filesystem.ts'
 import { httpSource } from './http.ts'
 import { jdbcSource } from './jdbc.ts'
-import { type BuiltInSource, lookUp } from './lookup.ts'
+import { type BuiltInSource, consultWithoutClient, lookUp } from './lookup.ts'
 import { r2Source } from './r2.ts'
 import { s3Source } from './s3.ts'
 import type { StoredFile } from './source.ts'
@@ -19,12 +18,6 @@ function sourceNamed(answer: unknown): BuiltInSource {
   return source
 }
 
-function withoutClient(identifier: string, scope: Scope): Consultation {
-  const delegate = new Consultation(scope)
-  delegate.learn(() => ({ identifier }))
-  return delegate
-}
-
 /**
  * Where an identifier's master is stored. Nothing is read, so a missing file shows only at the first read.
  * `delegate` is the request's consultation; without it, lookup methods see the identifier and no client.
@@ -32,7 +25,7 @@ function withoutClient(identifier: string, scope: Scope): Consultation {
 export async function locate(
   identifier: string,
   scope: Scope,
-  delegate = withoutClient(identifier, scope),
+  delegate = consultWithoutClient(identifier, scope),
 ): Promise<StoredFile> {
   for (const source of scope.extensions.sources) {
     const file = await source.locate(identifier, scope)

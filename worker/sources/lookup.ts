@@ -1,16 +1,33 @@
 import type { Settings } from '../config/schema.ts'
 import { type Check, optional } from '../delegate/answers.ts'
-import type { Consultation, Method } from '../delegate/consultation.ts'
+import { Consultation } from '../delegate/consultation.ts'
+import type { Method } from '../delegate/methods.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { notFound } from './failures.ts'
 import { refuseRespelling, safeKey } from './keys.ts'
-import type { StoredFile } from './source.ts'
+import type { Source, StoredFile } from './source.ts'
 
-/** A `Source` of ours, which can also consult the delegate. */
-export interface BuiltInSource {
-  readonly name: string
-  locate(identifier: string, scope: Scope, delegate: Consultation): Promise<StoredFile> | StoredFile
+type Found = Promise<StoredFile> | StoredFile
+
+/** A source of ours. It can also be given the request's consultation, and takes every identifier for its own. */
+export interface BuiltInSource extends Source {
+  locate(identifier: string, scope: Scope, delegate?: Consultation): Found
 }
+
+/** For work that has no request, such as the control panel's inspector: the delegate sees only the identifier. */
+export function consultWithoutClient(identifier: string, scope: Scope): Consultation {
+  const delegate = new Consultation(scope)
+  delegate.learn(() => ({ identifier }))
+  return delegate
+}
+
+export const builtInSource = (
+  name: string,
+  find: (identifier: string, scope: Scope, delegate: Consultation) => Found,
+): BuiltInSource => ({
+  name,
+  locate: (identifier, scope, delegate = consultWithoutClient(identifier, scope)) => find(identifier, scope, delegate),
+})
 
 type KeyedSource = 'FilesystemSource' | 'R2Source' | 'S3Source' | 'AzureStorageSource'
 

@@ -4,7 +4,7 @@ import { SourceChangedError } from '../errors.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { misconfigured, notFound } from './failures.ts'
 import { masterKey } from './keys.ts'
-import { type BuiltInSource, basicKey, isScripted, lookUp } from './lookup.ts'
+import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import type { StoredFile } from './source.ts'
 import { type Part, streamedFile } from './streamed-file.ts'
 
@@ -51,12 +51,9 @@ function scriptedObject(answer: unknown): R2ObjectInfo {
   return { bucket: optionalText(bucket, 'bucket'), key: text(key, 'key') }
 }
 
-export const r2Source: BuiltInSource = {
-  name: 'R2Source',
-  async locate(identifier, scope, delegate) {
-    const object = isScripted('R2Source', scope.settings)
-      ? await lookUp(delegate, 'getR2SourceObjectInfo', scriptedObject)
-      : { key: basicKey('R2Source', identifier, scope.settings) }
-    return r2File(object, scope)
-  },
-}
+export const r2Source = builtInSource('R2Source', async (identifier, scope, delegate) => {
+  const object = isScripted('R2Source', scope.settings)
+    ? await lookUp(delegate, 'getR2SourceObjectInfo', scriptedObject)
+    : { key: basicKey('R2Source', identifier, scope.settings) }
+  return r2File(object, scope)
+})

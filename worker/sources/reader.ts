@@ -12,9 +12,11 @@ import { isStreamed } from './streamed-file.ts'
 const HEAD_BYTES = 64 << 10
 const MIN_READ_BYTES = 4 << 10
 const MAX_WALK_BYTES = 256 << 10
-/** A span with more unwanted bytes than this passes through in chunks of this size, and only its ranges are kept. */
+/** Gaps are in nobody's reservation, so past this many bytes of them only the wanted ranges of a span are kept. */
+const MAX_HELD_WASTE = 512 << 10
 const SIEVE_BYTES = 256 << 10
 const STREAM_CHUNK_BYTES = 1 << 20
+const MAX_TRANSFERS = 20
 /** As a reader's requests approach this number, it reads more bytes in fewer of them. */
 const REQUEST_ALLOWANCE = 400
 
@@ -57,7 +59,7 @@ class Reader implements ByteReader {
     // A read that goes on near where the last one ended is a walk through headers: each step reads further ahead.
     const walking = this.#walkEnd > 0 && Math.abs(offset - this.#walkEnd) <= this.#walkBytes
     this.#walkBytes = walking ? Math.min(4 * this.#walkBytes, MAX_WALK_BYTES) : MIN_READ_BYTES
-    const bytes = await this.#fetch(range, this.#walkBytes)
+    const bytes = await this.#fetch(range, Math.max(this.#walkBytes, this.#thriftyBytes))
     this.#walkEnd = offset + bytes.length
     return bytes.length === length ? bytes : bytes.subarray(0, length)
   }
@@ -75,9 +77,17 @@ class Reader implements ByteReader {
     if (missing.length === 0) return results
     const share = Math.max(1, Math.floor((REQUEST_ALLOWANCE - this.#requests) / 4))
     const spans = mergeRanges(missing, this.#ignoresRanges ? 1 : share)
+    const leastBytes = spans.length === 1 ? this.#thriftyBytes : 0
+    let heldWaste = 0
     const connection = async () => {
       try {
-        for (let span = spans.pop(); span; span = spans.pop()) await this.#fill(span, results)
+        for (let span = spans.pop(); span; span = spans.pop()) {
+          if (heldWaste + span.waste > MAX_HELD_WASTE) await sieve(this.#pieces(span), span.ranges, results)
+          else {
+            heldWaste += span.waste
+            await this.#fill(span, leastBytes, results)
+          }
+        }
       } finally {
         spans.length = 0
       }
@@ -99,22 +109,31 @@ class Reader implements ByteReader {
         yield await this.#request({ offset, length: Math.min(chunkBytes, end - offset) })
       return
     }
-    // A broken transfer goes on from the chunk that it broke in.
-    for (let attempt = 1; offset < end; attempt++) {
+    // A broken transfer goes on from the chunk that it broke in. Origins drop connections that a slow client leaves idle.
+    for (let transfers = 1, failures = 0; offset < end; transfers++) {
       try {
         this.#requests++
         for await (const chunk of file.stream({ offset, length: end - offset }, chunkBytes, { version, signal })) {
           offset += chunk.length
+          failures = 0
           yield chunk
         }
       } catch (error) {
-        await beforeRetry(error, attempt, signal)
+        if (transfers === MAX_TRANSFERS) throw error
+        await beforeRetry(error, ++failures, signal)
       }
     }
   }
 
   get #ignoresRanges(): boolean {
     return isStreamed(this.#file) && this.#file.ignoresRanges
+  }
+
+  /** How much a lone read should bring when requests are dear: it doubles with every 16 past the first hundred. */
+  get #thriftyBytes(): number {
+    if (this.#ignoresRanges) return MAX_BLOCK_BYTES
+    const scarcity = Math.floor((this.#requests - REQUEST_ALLOWANCE / 4) / 16)
+    return scarcity < 0 ? 0 : MIN_READ_BYTES * 2 ** scarcity
   }
 
   #checked<Range extends ByteRange>(range: Range): Range {
@@ -129,9 +148,8 @@ class Reader implements ByteReader {
     return (range) => (range.length === 0 ? new Uint8Array(0) : (viewIn(this.#own, range) ?? shared?.(range)))
   }
 
-  async #fill(span: Span<Wanted>, results: Uint8Array[]): Promise<void> {
-    if (span.waste > SIEVE_BYTES) return sieve(this.#pieces(span), span.ranges, results)
-    const bytes = await this.#fetch(span, 0)
+  async #fill(span: Span<Wanted>, leastBytes: number, results: Uint8Array[]): Promise<void> {
+    const bytes = await this.#fetch(span, leastBytes)
     for (const { offset, length, index } of span.ranges)
       results[index] = bytes.subarray(offset - span.offset, offset - span.offset + length)
   }
@@ -155,9 +173,7 @@ class Reader implements ByteReader {
 
   /** Reads and keeps a block that starts with `range`, and is `leastBytes` long where the file has that many. */
   async #fetch({ offset, length }: ByteRange, leastBytes: number): Promise<Uint8Array> {
-    const scarcity = Math.floor((this.#requests - REQUEST_ALLOWANCE / 4) / 16)
-    const thrifty = this.#ignoresRanges ? MAX_BLOCK_BYTES : scarcity < 0 ? 0 : MIN_READ_BYTES * 2 ** scarcity
-    const ahead = Math.min(Math.max(leastBytes, thrifty), MAX_BLOCK_BYTES, this.size - offset)
+    const ahead = Math.min(leastBytes, MAX_BLOCK_BYTES, this.size - offset)
     const block = { offset, bytes: await this.#request({ offset, length: Math.max(length, ahead) }) }
     if (ahead > length) this.#own[1] = block
     if (this.#scope.cache.write) keepBlock(this.key, block)
