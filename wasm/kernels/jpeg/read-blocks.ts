@@ -1,4 +1,3 @@
-// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // Decodes one block's share of a scan. Each function returns false if the bits cannot be what an encoder wrote.
 import { clearBlock, offsetOf } from './block'
 import { ENDS_BLOCK, lengthOf, lookUp, maskOf, runOf, signedValue } from './huffman'

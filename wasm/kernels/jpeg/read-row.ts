@@ -1,4 +1,3 @@
-// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // Advances one scan through one row of MCUs (T.81 A.2).
 import { readDc, readFirstAc, readSequentialAc, refineAc, refineDc } from './read-blocks'
 import { MAX_MCU_BYTES, Part, peek, Scan, unreadBits } from './scan'

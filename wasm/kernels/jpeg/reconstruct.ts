@@ -1,4 +1,3 @@
-// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // Blocks to samples. A reduced level is the mean of the samples that each of its own covers, as in libjpeg.
 import { BLOCK_BYTES } from './block'
 import { inverseDct, leftOver } from './dct'

@@ -1,4 +1,3 @@
-// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // A cursor in one scan. WASM has no byte swap, so the coded bytes are turned round as they are unstuffed: they run from
 // high addresses to low, and one little-endian load gives the next eight in order.
 import { reversed } from './block'

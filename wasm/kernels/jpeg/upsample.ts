@@ -1,4 +1,3 @@
-// biome-ignore-all lint/style/useImportType: AssemblyScript has no type imports
 // Brings a component's samples to the output's resolution. Where that doubles them, each new sample is three parts the
 // nearer stored one and one part the farther, rounded as libjpeg rounds it. Other ratios repeat samples.
 import { Component } from './frame'
