@@ -10,7 +10,7 @@ import { bytesOfRows, type Image } from './image.ts'
 import { type JpegSegment, jpegSegmentBands, jpegSegmentBytes } from './jpeg-segment.ts'
 import { Photometric } from './tags.ts'
 
-export const STREAM_CHUNK_BYTES = 256 << 10
+const STREAM_CHUNK_BYTES = 256 << 10
 
 const REVERSED = Uint8Array.from({ length: 256 }, (_, byte) =>
   [0, 1, 2, 3, 4, 5, 6, 7].reduce((reversed, bit) => (reversed << 1) | ((byte >> bit) & 1), 0),
@@ -35,11 +35,16 @@ export const jpegSegmentOf = ({ jpegTables, pixels, segment }: Image, height = s
 /** WebP cannot stream. A segment that is longer than its own pixels by this much is not believed. */
 const longestWebp = ({ segment }: Image) => 5 * area(segment) + 4096
 
-/** The most memory that decompressing one segment holds. */
-export function codecBytes(image: Image): number {
+/** The most memory that decompressing one segment holds, with the reads of one that is streamed. */
+export function codecBytes(image: Image, fileSize: number): number {
+  if (image.codec !== 'JPEG') return decompressorBytes(image) + 3 * Math.min(STREAM_CHUNK_BYTES, fileSize)
+  const longest = image.byteCounts ? Math.min(fileSize, 2 * bytesOfRows(image, image.segment.height)) : fileSize
+  return jpegSegmentBytes(jpegSegmentOf(image), longest)
+}
+
+function decompressorBytes(image: Image): number {
   const { codec, segment } = image
   if (codec === 'none') return 0
-  if (codec === 'JPEG') return jpegSegmentBytes(jpegSegmentOf(image))
   if (codec === 'WebP') return webpBytes(segment, true, longestWebp(image))
   if (codec === 'deflate' || codec === 'zstd') return inflateBytes(codec, bytesOfRows(image, segment.height))
   return decompressBytes(kernelScheme(image))

@@ -4,7 +4,6 @@ import { area, type Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
 import type { Band, DecodeRequest, Decoding, Master } from '../format.ts'
 import { MAX_PASS_PIXELS } from '../shared/limits.ts'
-import { STREAM_CHUNK_BYTES } from './codecs.ts'
 import { fetchPieces, type Piece, shownPlanes } from './fetch.ts'
 import { bytesOfRows, type Image, segmentsAcross, type TiffLayout } from './image.ts'
 import { PieceDecoder, pieceDecoderBytes } from './piece-decoder.ts'
@@ -95,11 +94,10 @@ export function decodeTiff(master: Master<TiffLayout>, { level, window }: Decode
   const ratio = codec === 'JPEG' || codec === 'WebP' ? 0.75 : 1.5
   const likely = Math.min(segments * (ratio * bytesOfRows(image, segment.height) + 1024), master.reader.size)
   const batchBytes = Math.min(likely, likely > 300 * BATCH_BYTES ? LARGE_BATCH_BYTES : BATCH_BYTES)
-  const streaming = 3 * planes * Math.min(STREAM_CHUNK_BYTES, master.reader.size)
 
   const job = { image, window, columns, bandRows, batchBytes }
   return {
-    bytes: bandRows * stride + pieceDecoderBytes(image) + (segments > 1 ? 2 : 1) * batchBytes + streaming,
+    bytes: bandRows * stride + pieceDecoderBytes(image, master.reader.size) + (segments > 1 ? 2 : 1) * batchBytes,
     bands: () => sampleKernels.stream((kernel) => decodeBands(kernel, master, job)),
   }
 }
