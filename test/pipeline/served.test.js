@@ -55,7 +55,7 @@ async function assertMemoryReturns() {
 test('a region of a turned JPEG is that of the upright picture', async () => {
   const upright = await toPixels(sharp(files['turned.jpg']).autoOrient())
   const region = await server.pixels('/iiif/3/turned.jpg/30,400,200,150/max/0/default.png')
-  assert.ok(maxDifference(region, crop(upright, { x: 30, y: 400, width: 200, height: 150 })) <= 2)
+  assert.ok(psnr(region, crop(upright, { x: 30, y: 400, width: 200, height: 150 })) > 48)
   const small = await server.pixels('/iiif/3/turned.jpg/full/90,136/0/default.png')
   assert.ok(psnr(small, await toPixels(fromPixels(upright).resize(90, 136, { fit: 'fill' }))) > 33)
 })
