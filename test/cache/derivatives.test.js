@@ -28,6 +28,8 @@ before(async () => {
   red = await master(RED)
   const settings = { ...API, 'cache.server.refresh_seconds': 3600, 'cache.server.revalidate_seconds': 3600 }
   server = await startServer({ worker: 'test/cache/faulty-worker.js', settings })
+  // The first request reads the stored settings.
+  await server.bytes('/health')
 })
 after(() => server.stop())
 beforeEach(async () => {
