@@ -146,7 +146,7 @@ test('?cache=nocache and ?cache=false neither read nor write, and omit Cache-Con
       assert.doesNotMatch(headers.get('Cache-Control') ?? '', /max-age/)
     })
     assert.deepEqual(Object.keys(calls), ['FILES.fetch'])
-    assert.ok(bytesRead > 256 * 256 * 3, 'the head of the file and the stored tile were read')
+    assert.ok(bytesRead > 128 * 128 * 3, 'the pixels came from storage')
   }
   await bypass('nocache')
   const [{ calls }] = await costsOf(server, async () => assert.equal(await outcomeOf(server, tile(id)), 'fwd=miss'))

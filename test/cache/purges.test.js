@@ -149,8 +149,8 @@ test('the R2 tier is shared, and purges delete from it without touching a master
   for (const key of await cachedKeys())
     assert.equal((await here.get(`/iiif/3/${encodeURIComponent(key)}/info.json`)).status, 404)
 
-  for (const identifier of ['a.tif', '../', '*', CACHE_PREFIX])
-    await runTask(here, { verb: 'PurgeItemFromCache', identifier })
+  const purgeItem = (identifier) => runTask(here, { verb: 'PurgeItemFromCache', identifier })
+  await Promise.all(['a.tif', '../', '*', CACHE_PREFIX].map(purgeItem))
   assert.equal((await cachedKeys()).length, 1)
   await runTask(here, { verb: 'PurgeCache' })
   assert.deepEqual(await bucketKeys(), MASTERS.toSorted())

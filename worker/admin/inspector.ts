@@ -17,6 +17,8 @@ const MAX_READS = 300
 
 /** More than any 512 px tile needs, even uncompressed at 16 bits. */
 const HEAVY_TILE_BYTES = 2.5 * MB
+/** Six round trips, at six connections. */
+const MANY_READS = 36
 
 const COLOUR_NAMES = { gray: 'Grey', rgb: 'RGB', cmyk: 'CMYK', lab: 'CIELAB' }
 
@@ -90,20 +92,20 @@ function sentenceCase(label: string): string {
   return spaced.charAt(0).toUpperCase() + spaced.slice(1)
 }
 
-/** What only the measurements and this deployment's settings can tell. */
-function ownAdvice({ description, scope: { env, settings } }: CachedMaster, levels: LevelReport[]): string[] {
-  const advice: string[] = []
-  const worst = Math.max(...levels.map(({ cost }) => cost?.bytes ?? 0))
-  if (worst > HEAVY_TILE_BYTES)
-    advice.push(
-      `One tile reads up to ${(worst / MB).toFixed(1)} MB. Compressed tiles of 512 px, in a pyramid, read a small part of that.`,
-    )
-  if (description.access === 'sequential' && area(description) >= settings['cache.server.source.min_pixels']) {
-    if (!env.CACHE) advice.push('Bind a bucket as `CACHE`, so that a tiled pyramid of this master can be prepared.')
-    else if (!settings['cache.server.source.enabled'])
-      advice.push('Turn on `cache.server.source.enabled`, so that a tiled pyramid of this master is prepared.')
-  }
-  return advice
+/** What the measurements show, for a master in which its format found no fault. */
+function measuredAdvice(levels: LevelReport[]): string[] {
+  const worst = (measure: keyof TileCost) => Math.max(...levels.map(({ cost }) => cost?.[measure] ?? 0))
+  const remedy = 'A TIFF pyramid with compressed 512 px tiles at every level needs one small read.'
+  if (worst('bytes') > HEAVY_TILE_BYTES)
+    return [`One tile reads up to ${(worst('bytes') / MB).toFixed(1)} MB. ${remedy}`]
+  return worst('reads') > MANY_READS ? [`One tile takes up to ${worst('reads')} reads of storage. ${remedy}`] : []
+}
+
+function preparationAdvice({ description, scope: { env, settings } }: CachedMaster): string[] {
+  if (description.access === 'random' || area(description) < settings['cache.server.source.min_pixels']) return []
+  const outcome = 'so that a tiled pyramid of this master is prepared.'
+  if (!env.CACHE) return [`Bind a bucket as \`CACHE\`, ${outcome}`]
+  return settings['cache.server.source.enabled'] ? [] : [`Turn on \`cache.server.source.enabled\`, ${outcome}`]
 }
 
 /** How a master is laid out, what a tile costs to read at each level, and how to make it faster. */
@@ -119,7 +121,7 @@ export function inspect(scope: Scope, identifier: string, page: number, file: St
       facts: { ...generalFacts(description, reader.size), ...Object.fromEntries(labelled) },
       levels,
       tileSize: TILE,
-      advice: [...problems, ...advice, ...ownAdvice(master, levels)],
+      advice: [...problems, ...(advice.length > 0 ? advice : measuredAdvice(levels)), ...preparationAdvice(master)],
     }
   })
 }
