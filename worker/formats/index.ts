@@ -12,7 +12,7 @@ import { webp } from './webp/index.ts'
 
 const HEAD_BYTES = 1024
 
-const builtIn: readonly Format[] = [jp2, tiff, jpeg, png, gif, webp, bmp, pdf].filter((format) => format !== undefined)
+const builtIn: readonly Format[] = [jp2, tiff, jpeg, png, gif, webp, bmp, pdf]
 
 const formatsOf = (scope: Scope) => [...scope.extensions.formats, ...builtIn]
 

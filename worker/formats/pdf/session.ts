@@ -1,12 +1,12 @@
 import { GLUE_BYTES, type Pdfium, pdfiums } from '../../../wasm/codecs/pdfium.ts'
 import { CorruptImageError, HttpError, UnsupportedImageError } from '../../errors.ts'
-import { budget, MB, type Reservation } from '../../runtime/budget.ts'
+import { budget, busy, MB, type Reservation } from '../../runtime/budget.ts'
 import type { Input } from '../format.ts'
 import { CONVERT, checkPage } from '../shared/limits.ts'
 import { Parts } from './parts.ts'
 
 /** The most that one page may hold: PDFium's heap, the parts of the file and the pixels. */
-export const MAX_SESSION_BYTES = 84 * MB
+const MAX_SESSION_BYTES = 84 * MB
 const MAX_ATTEMPTS = 60
 const PASSWORD_ERRORS = [4, 5]
 
@@ -122,8 +122,7 @@ export class Session {
     if (extra) {
       this.#extras.push(extra)
       this.#covered = bytes
-    } else if (bytes <= MAX_SESSION_BYTES)
-      this.#refusal ??= new HttpError(503, 'The server is busy; try again shortly', { headers: { 'Retry-After': '2' } })
+    } else if (bytes <= MAX_SESSION_BYTES) this.#refusal ??= busy()
     else
       this.#refusal = new UnsupportedImageError(
         `its page needs over ${MAX_SESSION_BYTES / MB} MB of memory; ${CONVERT}`,

@@ -35,11 +35,11 @@ export const jpegSegmentOf = ({ jpegTables, pixels, segment }: Image, height = s
 /** WebP cannot stream. A segment that is longer than its own pixels by this much is not believed. */
 const longestWebp = ({ segment }: Image) => 5 * area(segment) + 4096
 
-/** The most memory that decompressing one segment holds, with the reads of one that is streamed. */
-export function codecBytes(image: Image, fileSize: number): number {
-  if (image.codec !== 'JPEG') return decompressorBytes(image) + 3 * Math.min(STREAM_CHUNK_BYTES, fileSize)
-  const longest = image.byteCounts ? Math.min(fileSize, 2 * bytesOfRows(image, image.segment.height)) : fileSize
-  return jpegSegmentBytes(jpegSegmentOf(image), longest)
+/** The most memory that decompressing one segment holds. `streamedLength` is the longest that may be streamed, or 0. */
+export function codecBytes(image: Image, streamedLength: number): number {
+  if (image.codec === 'JPEG') return jpegSegmentBytes(jpegSegmentOf(image), streamedLength)
+  const chunks = (streamedLength > 0 ? 2 : 0) + (image.lowBitFirst ? 1 : 0)
+  return decompressorBytes(image) + chunks * STREAM_CHUNK_BYTES
 }
 
 function decompressorBytes(image: Image): number {

@@ -56,7 +56,7 @@ async function* decodeBands(kernel: SampleKernel, master: Master, job: Job): Asy
   const decoder = new PieceDecoder(kernel, master, image)
   let filled = 0
   let remaining = window.height
-  for await (const fetched of fetchPieces(master.reader, image, piecesOf(job), job.batchBytes)) {
+  for await (const fetched of fetchPieces(master, image, piecesOf(job), job.batchBytes)) {
     const { windowX, width, height } = fetched.piece
     try {
       await decoder.open(fetched)
@@ -80,6 +80,7 @@ async function* decodeBands(kernel: SampleKernel, master: Master, job: Job): Asy
 export function decodeTiff(master: Master<TiffLayout>, { level, window }: DecodeRequest): Decoding {
   const image = master.description.layout.images[level]
   const { segment, codec } = image
+  const fileSize = master.reader.size
   if (area(window) > MAX_PASS_PIXELS)
     throw new UnsupportedImageError(`this region takes over ${MAX_PASS_PIXELS / 1e6} megapixels of it; ask for less`)
   const stride = window.width * image.pixels.packing.channels.length
@@ -91,13 +92,15 @@ export function decodeTiff(master: Master<TiffLayout>, { level, window }: Decode
   // The byte counts are not read yet. Segments that turn out larger than this guess take more round trips.
   const planes = shownPlanes(image).length
   const segments = columns * cellsTouched(window.y, window.height, segment.height) * planes
-  const ratio = codec === 'JPEG' || codec === 'WebP' ? 0.75 : 1.5
-  const likely = Math.min(segments * (ratio * bytesOfRows(image, segment.height) + 1024), master.reader.size)
-  const batchBytes = Math.min(likely, likely > 300 * BATCH_BYTES ? LARGE_BATCH_BYTES : BATCH_BYTES)
+  const rawBytes = bytesOfRows(image, segment.height) + 1024
+  const longest = Math.min(image.byteCounts ? 1.5 * rawBytes * planes : fileSize, fileSize)
+  const likely = Math.min(segments * rawBytes * (codec === 'JPEG' || codec === 'WebP' ? 0.5 : 1.5), fileSize)
+  const batchBytes = Math.min(Math.max(likely, longest), likely > 300 * BATCH_BYTES ? LARGE_BATCH_BYTES : BATCH_BYTES)
+  const sourceBytes = (segments > planes ? 2 : 1) * batchBytes
 
   const job = { image, window, columns, bandRows, batchBytes }
   return {
-    bytes: bandRows * stride + pieceDecoderBytes(image, master.reader.size) + (segments > 1 ? 2 : 1) * batchBytes,
+    bytes: bandRows * stride + sourceBytes + pieceDecoderBytes(image, longest > batchBytes ? longest : 0),
     bands: () => sampleKernels.stream((kernel) => decodeBands(kernel, master, job)),
   }
 }

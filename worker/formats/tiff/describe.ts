@@ -42,7 +42,7 @@ function pageRanges(file: TiffFile, directory: Directory): ByteRange[] {
 }
 
 async function listPages(file: TiffFile, { reader, page, scope }: Input): Promise<readonly Page[]> {
-  const known = pageLists.get(reader.key)
+  const known = scope.cache.read && pageLists.get(reader.key)
   if (known) return known
   const first = await file.directory(file.header.firstDirectory, () => [firstWindow(file)])
   const alongside = page === 1 ? [...pageRanges(file, first), ...(await subdirectoryRanges(file, first))] : []
@@ -50,7 +50,7 @@ async function listPages(file: TiffFile, { reader, page, scope }: Input): Promis
   await file.load(alongside)
   const pages = groupPages(outlines)
   if (pages.length === 0) throw new CorruptImageError('none of its TIFF directories holds an image')
-  if (pages.length > 1) pageLists.set(reader.key, pages, 180 * outlines.length)
+  if (pages.length > 1 && scope.cache.write) pageLists.set(reader.key, pages, 180 * outlines.length)
   return pages
 }
 
@@ -101,7 +101,7 @@ async function describePage(file: TiffFile, input: Input): Promise<Description<T
   const colour = {
     model: full.pixels.model,
     alpha: full.pixels.alpha !== 'none',
-    ...(icc && { icc: Uint8Array.from(icc) }),
+    ...(icc && { icc: new Uint8Array(icc) }),
   }
   const embedded = readMetadata({
     exif: { header, directory, peek },
@@ -128,7 +128,7 @@ export async function describeTiff(input: Input): Promise<Description<TiffLayout
   const head = await reader.read(0, Math.min(HEAD_BYTES, reader.size))
   const header = parseHeader(head, reader.size)
   if (!header) throw new CorruptImageError('its TIFF header is cut short')
-  const room = Math.min(Math.max(reader.size / 16, 4 * MB), 16 * MB)
+  const room = Math.min(Math.max(Math.ceil(reader.size / 16), 4 * MB), 16 * MB)
   // What is kept, and one more load: the tail, a profile and metadata.
   const bytes = Math.min(2 * room + MAX_ICC_BYTES + 3 * MAX_METADATA_BYTES, 8 * reader.size + MB)
   return budget.spend(bytes, scope.signal, () => describePage(new TiffFile(reader, header, head, room), input))

@@ -2,6 +2,7 @@
 import { CorruptImageError } from '../../errors.ts'
 import type { Rect } from '../../geometry.ts'
 import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import type { Input } from '../format.ts'
 import { bytesOfRows, type Image, lineOf, segmentsInPlane } from './image.ts'
 import { locateSegments } from './locate.ts'
 
@@ -43,7 +44,8 @@ function neededRange(image: Image, piece: Piece, stored: ByteRange): ByteRange |
   return { offset: stored.offset + start, length: end - start }
 }
 
-async function* batches(reader: ByteReader, image: Image, pieces: IteratorObject<Piece>, batchBytes: number) {
+async function* batches(input: Input, image: Image, pieces: IteratorObject<Piece>, batchBytes: number) {
+  const { reader } = input
   const planeStarts = shownPlanes(image).map((plane) => plane * segmentsInPlane(image))
   for (;;) {
     const group: Piece[] = []
@@ -51,7 +53,7 @@ async function* batches(reader: ByteReader, image: Image, pieces: IteratorObject
       if (group.push(next.value) === PIECES_AT_ONCE) break
     if (group.length === 0) return
     const indexes = group.flatMap(({ index }) => planeStarts.map((start) => start + index))
-    const stored = await locateSegments(reader, image, indexes)
+    const stored = await locateSegments(input, image, indexes)
     let batch: Fetched[] = []
     let bytes = 0
     for (const [i, piece] of group.entries()) {
@@ -78,12 +80,12 @@ async function read(reader: ByteReader, batch: Fetched[], fits: boolean): Promis
 
 /** The pieces with their bytes. The next batch is read while one is decoded, so two are held at once. */
 export async function* fetchPieces(
-  reader: ByteReader,
+  input: Input,
   image: Image,
   pieces: IteratorObject<Piece>,
   batchBytes: number,
 ): AsyncGenerator<Fetched> {
-  const source = batches(reader, image, pieces, batchBytes)
+  const source = batches(input, image, pieces, batchBytes)
   for (let batch = await source.next(); !batch.done; ) {
     const coming = source.next()
     // If decoding stops first, nobody is left to hear that this read failed.

@@ -28,7 +28,7 @@ export const tiff: Format<TiffLayout> = {
     const { planar, photometric, samples, packing } = image.pixels
     const plain = !planar && JPEG_SAMPLES[photometric] === samples && !packing.channels[0].flip
     if (image.codec !== 'JPEG' || !image.tiled || !plain) return undefined
-    const locate = (indexes: number[]) => locateSegments(master.reader, image, indexes)
+    const locate = (indexes: number[]) => locateSegments(master, image, indexes)
     return jpegShortcut(master, { ...jpegSegmentOf(image), tile: image.segment, size: image, locate }, request)
   },
 }

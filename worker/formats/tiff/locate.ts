@@ -1,7 +1,8 @@
 // The tables of where segments are can take megabytes, so they are read in blocks, as tiles ask for them.
 import { MB } from '../../runtime/budget.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import type { ByteRange } from '../../sources/source.ts'
+import type { Input } from '../format.ts'
 import { numberAt, TYPE_BYTES } from '../metadata/ifd.ts'
 import { viewOf } from '../shared/bytes.ts'
 import { type Image, segmentCount, type Table } from './image.ts'
@@ -11,31 +12,29 @@ const BLOCK_ENTRIES = 512
 const blocks = new MemoryCache<DataView>('TIFF tile tables', 2 * MB)
 
 /** Where the segments with these indexes are, in at most one round trip. One that was never written has length 0. */
-export async function locateSegments(reader: ByteReader, image: Image, indexes: number[]): Promise<ByteRange[]> {
+export async function locateSegments({ reader, scope }: Input, image: Image, indexes: number[]): Promise<ByteRange[]> {
   const { offsets, byteCounts, littleEndian } = image
   const count = segmentCount(image)
   const found = new Map<number, DataView>()
-  const missing: (ByteRange & { key: string })[] = []
+  const missing: (ByteRange & { key: string; place: number })[] = []
   const wanted = new Set(indexes.map((index) => index - (index % BLOCK_ENTRIES)))
-  const tables = [offsets, byteCounts]
-  const place = (table: Table | undefined, first: number) => 2 * first + (table === offsets ? 0 : 1)
-  const places: number[] = []
-  for (const table of tables) {
+  const place = (table: Table, first: number) => 2 * first + (table === offsets ? 0 : 1)
+  for (const table of [offsets, byteCounts]) {
     if (!table || 'values' in table) continue
     for (const first of wanted) {
       const offset = table.offset + first * TYPE_BYTES[table.type]
       const length = Math.min(BLOCK_ENTRIES, count - first) * TYPE_BYTES[table.type]
       const key = `${reader.key} ${offset} ${length}`
-      const block = blocks.get(key)
+      const block = scope.cache.read && blocks.get(key)
       if (block) found.set(place(table, first), block)
-      else places[missing.push({ offset, length, key }) - 1] = place(table, first)
+      else missing.push({ offset, length, key, place: place(table, first) })
     }
   }
   if (missing.length > 0)
     for (const [i, bytes] of (await reader.readRanges(missing)).entries()) {
-      const block = viewOf(Uint8Array.from(bytes))
-      blocks.set(missing[i].key, block, bytes.length + 200)
-      found.set(places[i], block)
+      const block = viewOf(new Uint8Array(bytes))
+      if (scope.cache.write) blocks.set(missing[i].key, block, bytes.length + 200)
+      found.set(missing[i].place, block)
     }
 
   const entry = (table: Table, index: number) => {

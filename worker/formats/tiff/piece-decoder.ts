@@ -13,10 +13,10 @@ const bufferBytes = (image: Image) => Math.max(BUFFER_BYTES, lineOf(image).bytes
 const expandedBytes = ({ pixels, segment }: Image) => (pixels.subsampling ? 3 * (segment.width + 4) : 0)
 
 /** The most memory that a `PieceDecoder` holds, without the batches that it is given. */
-export const pieceDecoderBytes = (image: Image, fileSize: number): number =>
+export const pieceDecoderBytes = (image: Image, streamedLength: number): number =>
   unpackerBytes(image.pixels.packing) +
   expandedBytes(image) +
-  shownPlanes(image).length * (bufferBytes(image) + codecBytes(image, fileSize))
+  shownPlanes(image).length * (bufferBytes(image) + codecBytes(image, streamedLength))
 
 /** Decodes pieces of one image into a kernel's memory, one after another and each from top to bottom. */
 export class PieceDecoder {
