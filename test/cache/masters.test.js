@@ -178,3 +178,12 @@ test("an origin's error page is never cached", async (t) => {
     assert.deepEqual((await look(server, tile(`${status}.tif`))).colour, RED)
   }
 })
+
+test('the check of the version adds no round trip to a tile', async () => {
+  await look(server, tile(id))
+  await configure(server, { 'cache.server.resolve_first': true })
+  const [{ reads, roundTrips }] = await costsOf(server, () =>
+    look(server, `/iiif/3/${id}/0,256,128,128/max/0/default.png`),
+  )
+  assert.ok(reads > roundTrips, `${reads} reads in ${roundTrips} round trips`)
+})
