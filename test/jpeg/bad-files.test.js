@@ -32,6 +32,7 @@ test('kinds of JPEG that are not read are refused by name', async () => {
     await refused(changed(file, frame + 1, Number(marker)), UnsupportedImageError, message)
   await refused(changed(file, frame + 4, 12), UnsupportedImageError, /12-bit/)
   await refused(changed(file, frame + 5, 0, 0), UnsupportedImageError, /height/)
+  await refused(make({ sampling: sampling.slice(1) }), UnsupportedImageError, /two components/)
 })
 
 test('absurd sizes and counts are refused from the headers', async () => {

@@ -162,3 +162,11 @@ test('a file with no Huffman tables uses the standard ones', async () => {
   const bare = Buffer.concat([file.subarray(0, at(0xc4)), file.subarray(at(0xda))])
   assert.ok(maxDifference(await decodeWindow(await openBytes(jpeg, bare)), await toPixels(file)) <= 3)
 })
+
+test('twelve windows at once share the search for scans and the walk down to them', async () => {
+  const file = await fromPixels(noise(300, 4000)).jpeg({ quality: 90, progressive: true }).toBuffer()
+  const master = metered(await openBytes(jpeg, file))
+  const windows = Array.from({ length: 12 }, (_, index) => ({ x: index * 20, y: 3980, width: 20, height: 20 }))
+  await Promise.all(windows.map((window) => decodeWindow(master, { window })))
+  assert.ok(master.meter.bytes < 4 * file.length, `read ${master.meter.bytes} of ${file.length}`)
+})

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { CorruptImageError } from '../../worker/errors.ts'
+import { CorruptImageError, HttpError } from '../../worker/errors.ts'
 import { decodeJpegSegment, jpegSegmentBands } from '../../worker/formats/tiff/jpeg-segment.ts'
 import { jpegShortcut } from '../../worker/formats/tiff/jpeg-shortcut.ts'
 import { createScope, memoryReader } from '../support/direct.js'
-import { fromPixels, maxDifference, picture, psnr } from '../support/pixels.js'
+import { fromPixels, maxDifference, picture, psnr, seededRandom } from '../support/pixels.js'
 import { adobe, makeJpeg, segment, withSegments } from './make-jpeg.js'
 import { crop, libjpegPixels } from './oracle.js'
 
@@ -135,4 +135,19 @@ test('a strip streams from the file, and must be as large as the TIFF says', asy
   assert.ok(maxDifference({ ...expected, data: Buffer.concat(bands) }, expected) <= 3)
   await assert.rejects(decodeJpegSegment(bytes, { ...strip, height: 600 }, { ...window, y: 200 }), CorruptImageError)
   await assert.rejects(decodeJpegSegment(bytes, { ...strip, channels: 4 }, window), CorruptImageError)
+})
+
+test('mutated tiles are joined into a sound file, declined or refused', async () => {
+  const random = seededRandom(7)
+  const below = (limit) => Math.floor(random() * limit)
+  const { tiles } = await storedLevel(() => ({ quality: 95 }))
+  for (let round = 0; round < 200; round++) {
+    const mutants = tiles.map((bytes) => Buffer.from(bytes))
+    const mutant = mutants[below(6)]
+    mutant[below(round % 2 ? 400 : mutant.length)] = below(256)
+    const sent = await shortcut(mutants, { x: 0, y: 0, ...size }, { lossyQuality: round % 3 ? 95 : 60 }).catch(
+      (error) => assert.ok(error instanceof HttpError, error.stack),
+    )
+    if (sent) assert.equal((await libjpegPixels(sent)).width, size.width)
+  }
 })

@@ -62,5 +62,5 @@ export const jpegKernels = new InstancePool<JpegKernel>({
     return kernel
   },
   heapBytes: (kernel) => kernel.heapBytes,
-  maxIdleBytes: 8 * MB,
+  maxIdleBytes: 4 * MB,
 })

@@ -1,12 +1,13 @@
 import { Marker, Signature } from '../../../wasm/jpeg/markers.ts'
 import { joined } from '../../../wasm/jpeg/write-headers.ts'
+import { UnsupportedImageError } from '../../errors.ts'
 import type { Colour } from '../format.ts'
 import { MAX_METADATA_BYTES, type RawMetadata } from '../metadata/index.ts'
 import { latin1, viewOf } from '../shared/bytes.ts'
+import { MAX_ICC_BYTES } from '../shared/limits.ts'
 import type { Frame } from './structure.ts'
 import { Conversion } from './window.ts'
 
-export const MAX_ICC_BYTES = 4 << 20
 const DIGEST_LENGTH = 32
 
 function after(signature: string, payload: Uint8Array): Uint8Array | undefined {
@@ -94,12 +95,10 @@ export class ApplicationSegments {
   colourOf(frame: Frame): { colour: Colour; conversion: number } {
     const icc = this.#icc.count >= this.#iccCount ? this.#icc.whole() : undefined
     const count = frame.components.length
-    const colour = {
-      model: count < 3 ? 'gray' : count === 3 ? 'rgb' : 'cmyk',
-      alpha: count === 2,
-      ...(icc && { icc }),
-    } as const
-    if (count < 3) return { colour, conversion: Conversion.none }
+    if (count === 2) throw new UnsupportedImageError('it is a JPEG with two components, which stand for no colours')
+    const model = count === 1 ? 'gray' : count === 3 ? 'rgb' : 'cmyk'
+    const colour = { model, alpha: false, ...(icc && { icc }) } as const
+    if (count === 1) return { colour, conversion: Conversion.none }
     if (count === 4) return { colour, conversion: this.#adobeTransform ? Conversion.ycck : Conversion.cmyk }
     const named = String.fromCharCode(...frame.components.map(({ id }) => id)) === 'RGB'
     const rgb = !this.#jfif && (this.#adobeTransform === undefined ? named : this.#adobeTransform === 0)

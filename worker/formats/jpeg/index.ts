@@ -1,9 +1,11 @@
-import { CorruptImageError, HttpError } from '../../errors.ts'
+import { CorruptImageError } from '../../errors.ts'
 import { budget } from '../../runtime/budget.ts'
 import type { ByteReader } from '../../sources/source.ts'
 import type { DecodeRequest, Decoding, Description, Format, Input, Master } from '../format.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
-import { ApplicationSegments, MAX_ICC_BYTES } from './application-segments.ts'
+import { adviceForFlat } from '../shared/advice.ts'
+import { checkPage, MAX_ICC_BYTES } from '../shared/limits.ts'
+import { ApplicationSegments } from './application-segments.ts'
 import { streamingBytes, wholeFile } from './coded-data.ts'
 import { indexOf, reach, shareProgress } from './file-index.ts'
 import { parseBytes, parseChunks } from './parser.ts'
@@ -22,7 +24,6 @@ const SCALES = [1, 2, 4, 8]
 const SMALL_FILE_BYTES = 512 << 10
 const FIRST_READ_BYTES = 64 << 10
 const HEADER_READ_BYTES = 1 << 20
-const SLOW_PIXELS = 16_000_000
 
 /** Most headers end within the first read, and those with a large profile within the second. */
 async function* headerChunks(reader: ByteReader): AsyncGenerator<Uint8Array> {
@@ -99,7 +100,7 @@ export const jpeg: Format<Layout> = {
 
   async describe(input) {
     const { page, reader, scope } = input
-    if (page !== 1) throw new HttpError(400, `The image has no page ${page}: a JPEG has one`)
+    checkPage(page, 1)
     // The reads, and two copies of each thing that is put together from segments.
     const bytes = Math.min(5 * reader.size, 3 * HEADER_READ_BYTES + 2 * MAX_ICC_BYTES + 6 * MAX_METADATA_BYTES)
     return budget.spend(bytes, scope.signal, () => readDescription(input))
@@ -117,7 +118,6 @@ export const jpeg: Format<Layout> = {
       sampling: components.map(({ across, down }) => `${across}x${down}`).join(', '),
       restartInterval: headers.scans[0].restartInterval,
     }
-    const slow = 'A JPEG is decoded in whole rows. Convert it to a tiled pyramidal TIFF, or let a pyramid be prepared.'
-    return { facts, advice: width * height > SLOW_PIXELS ? [slow] : [] }
+    return { facts, advice: adviceForFlat({ width, height }, 'A JPEG is decoded in whole rows') }
   },
 }

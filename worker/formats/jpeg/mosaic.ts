@@ -3,7 +3,7 @@ import { FileWriter, WRITER_BYTES } from '../../../wasm/jpeg/file-writer.ts'
 import { type JpegKernel, KERNEL_BYTES, place } from '../../../wasm/jpeg/kernel.ts'
 import type { OutputFrame } from '../../../wasm/jpeg/write-headers.ts'
 import { BlockReader, blockReaderBytes, type McuRange } from './block-reader.ts'
-import { type Structure, stepsOf } from './structure.ts'
+import { hasSteps, type Structure } from './structure.ts'
 
 const RATIO_BYTES = 256
 
@@ -20,18 +20,13 @@ export function mosaicBytes(rows: readonly (readonly Piece[])[]): number {
   return KERNEL_BYTES + WRITER_BYTES + Math.max(...rows.map((row) => row.reduce((sum, it) => sum + pieceBytes(it), 0)))
 }
 
-function sameSteps(a: ArrayLike<number>, b: ArrayLike<number>): boolean {
-  for (let i = 0; i < 64; i++) if (a[i] !== b[i]) return false
-  return true
-}
-
 function open(kernel: JpegKernel, { bytes, structure, range }: Piece, { components }: OutputFrame) {
   const reader = new BlockReader(kernel, bytes, structure, range)
   while (reader.row < range.top) reader.readRow()
-  const unchanged = components.every(({ steps }, index) => sameSteps(steps, stepsOf(structure, index)))
-  const ratios = unchanged ? 0 : kernel.allocate(components.length * RATIO_BYTES)
+  const quantisers = components.map(({ steps }) => steps)
+  const ratios = hasSteps(structure, quantisers) ? 0 : kernel.allocate(components.length * RATIO_BYTES)
   if (ratios)
-    for (const [index, { steps }] of components.entries())
+    for (const [index, steps] of quantisers.entries())
       kernel.exports.setRatios(ratios + index * RATIO_BYTES, reader.componentAt(index), place(kernel, steps))
   return { reader, ratios, mcus: range.right - range.left }
 }

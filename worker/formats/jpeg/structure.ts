@@ -60,5 +60,14 @@ export function stepsOf({ scans }: Structure, component: number): ArrayLike<numb
   throw new Error(`No scan has component ${component}`)
 }
 
+/** Whether its components have these quantisers. */
+export function hasSteps(structure: Structure, quantisers: readonly ArrayLike<number>[]): boolean {
+  return quantisers.every((steps, component) => {
+    const own = stepsOf(structure, component)
+    for (let i = 0; i < 64; i++) if (own[i] !== steps[i]) return false
+    return true
+  })
+}
+
 export const isSubsampled = ({ components }: Frame): boolean =>
   components.some(({ across, down }) => across !== components[0].across || down !== components[0].down)

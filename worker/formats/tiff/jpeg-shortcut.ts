@@ -10,7 +10,7 @@ import type { ByteRange } from '../../sources/source.ts'
 import type { DecodeRequest, Master } from '../format.ts'
 import { mosaicBytes, mosaicChunks, type Piece } from '../jpeg/mosaic.ts'
 import { parseBytes } from '../jpeg/parser.ts'
-import { type Frame, hasOneScan, isSubsampled, mcuSize, type Structure, stepsOf } from '../jpeg/structure.ts'
+import { type Frame, hasOneScan, hasSteps, isSubsampled, mcuSize, stepsOf } from '../jpeg/structure.ts'
 import { holdsYcbcr } from './jpeg-segment.ts'
 
 /** One level of a pyramid whose tiles are JPEGs. */
@@ -35,8 +35,16 @@ const NEAR_QUALITY = 0.47
 /** What reading one baseline tile takes in the kernel, besides its coefficients. */
 const TILE_READER_BYTES = 80_000
 
-/** The tiles along one axis that hold `length` pixels from `start`, and the stretch of each that is wanted. */
-function spansOf(start: number, length: number, tile: number) {
+type Tile = Omit<Piece, 'range'>
+
+/** A row or column of tiles, and the stretch of its pixels that is wanted. */
+interface Span {
+  readonly index: number
+  readonly from: number
+  readonly to: number
+}
+
+function spansOf(start: number, length: number, tile: number): Span[] {
   const spans = []
   for (let index = Math.floor(start / tile); index * tile < start + length; index++)
     spans.push({ index, from: Math.max(0, start - index * tile), to: Math.min(tile, start + length - index * tile) })
@@ -54,18 +62,40 @@ function fitsMcus(window: Rect, { tile, size }: JpegGrid, mcu: Size): boolean {
 
 const samplingOf = ({ components }: Frame) => components.map(({ across, down }) => `${across}x${down}`).join()
 
-/** Whether the stored quantisers can go out as they are: they fit a baseline file, and are not far finer than wanted. */
-function suitsQuality(structure: Structure, wanted: Uint8Array): boolean {
-  const stored = structure.frame.components.map((_, index) => Array.from(stepsOf(structure, index)))
-  const total = (steps: Iterable<number>) => [...steps].reduce((sum, step) => sum + step)
-  return (
-    stored.every((steps) => steps.every((step) => step > 0 && step < 256)) &&
-    total(stored[0]) >= NEAR_QUALITY * total(wanted)
-  )
+/** Cuts the tiles to the spans. Undefined unless they are sampled alike, and each holds its part of the window. */
+function piecesOf(tiles: Tile[], rows: Span[], columns: Span[]): Piece[][] | undefined {
+  const { frame } = tiles[0].structure
+  const mcu = mcuSize(frame)
+  const sampling = samplingOf(frame)
+  const pieces: Piece[][] = rows.map(() => [])
+  for (const [index, { bytes, structure }] of tiles.entries()) {
+    const y = Math.floor(index / columns.length)
+    const [row, column] = [rows[y], columns[index % columns.length]]
+    const { width, height } = structure.frame
+    if (width < column.to || height < row.to || samplingOf(structure.frame) !== sampling) return undefined
+    const range = {
+      left: column.from / mcu.width,
+      right: Math.ceil(column.to / mcu.width),
+      top: row.from / mcu.height,
+      bottom: Math.ceil(row.to / mcu.height),
+    }
+    pieces[y].push({ bytes, structure, range })
+  }
+  return pieces
+}
+
+/** Whether the stored quantisers can go out: they fit a baseline file, and are not far finer than the wanted ones. */
+function suitsQuality(quantisers: ArrayLike<number>[], wanted: Uint8Array): boolean {
+  let excess = 0
+  for (let i = 0; i < 64; i++) {
+    for (const steps of quantisers) if (steps[i] < 1 || steps[i] > 255) return false
+    excess += quantisers[0][i] - NEAR_QUALITY * wanted[i]
+  }
+  return excess >= 0
 }
 
 /** The tile's own coded data under new headers, which hold its tables and say what its colours are. */
-function asStored({ bytes, structure }: Piece, rgb: boolean): Uint8Array | undefined {
+function asStored({ bytes, structure }: Tile, rgb: boolean): Uint8Array | undefined {
   const { frame, scans } = structure
   const { parts, start, restartInterval } = scans[0]
   const baseline = (['dc', 'ac'] as const).every((kind) => new Set(parts.map((part) => part[kind])).size <= 2)
@@ -118,26 +148,16 @@ export async function jpegShortcut(
       structure: parseBytes(bytes, { tables }),
     }))
     const first = tiles[0].structure
-    const mcu = mcuSize(first.frame)
-    const regular = ({ frame }: Structure) => sameSize(frame, tile) && samplingOf(frame) === samplingOf(first.frame)
-    if (first.frame.components.length !== grid.channels || !tiles.every(({ structure }) => regular(structure))) return
-    if (!fitsMcus(window, grid, mcu)) return
-    const pieces = rows.map((row, y) =>
-      columns.map((column, x) => ({
-        ...tiles[y * columns.length + x],
-        range: {
-          left: column.from / mcu.width,
-          right: Math.ceil(column.to / mcu.width),
-          top: row.from / mcu.height,
-          bottom: Math.ceil(row.to / mcu.height),
-        },
-      })),
-    )
+    const usable = first.frame.components.length === grid.channels && fitsMcus(window, grid, mcuSize(first.frame))
+    const pieces = usable && piecesOf(tiles, rows, columns)
+    if (!pieces) return
 
     const wanted = quantisersFor(lossyQuality)
-    const keepsSteps = suitsQuality(first, wanted[0])
+    const quantisers = first.frame.components.map((_, index) => stepsOf(first, index))
+    const keepsSteps =
+      suitsQuality(quantisers, wanted[0]) && tiles.every(({ structure }) => hasSteps(structure, quantisers))
     const rgb = grid.channels === 3 && !holdsYcbcr(first.frame, grid.ycbcr)
-    const stored = keepsSteps && tiles.length === 1 && sameSize(window, tile) && asStored(pieces[0][0], rgb)
+    const stored = keepsSteps && tiles.length === 1 && sameSize(window, first.frame) && asStored(tiles[0], rgb)
     if (stored) return stored
     // Where new data must be written anyway, full-size colour components cost more bytes than pixels cost time.
     if (rgb || (!keepsSteps && grid.channels === 3 && !isSubsampled(first.frame))) return
@@ -145,7 +165,7 @@ export async function jpegShortcut(
     const components = first.frame.components.map(({ across, down }, index) => ({
       across,
       down,
-      steps: keepsSteps ? stepsOf(first, index) : wanted[Math.min(index, 1)],
+      steps: keepsSteps ? quantisers[index] : wanted[Math.min(index, 1)],
     }))
     return joinPieces(pieces, { width: window.width, height: window.height, components }, room)
   })
