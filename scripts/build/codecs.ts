@@ -28,7 +28,7 @@ export async function buildCodecs(): Promise<void> {
   }
 }
 
-// Emscripten's glue takes workerd for Node when it finds `process`, and then fails on `__dirname`.
+// Emscripten's glue takes workerd for Node or for a web worker, and then fails on `__dirname` or `location`.
 async function isolateGlue(input: string, outfile: string): Promise<void> {
   await build({
     entryPoints: [input],
@@ -37,7 +37,12 @@ async function isolateGlue(input: string, outfile: string): Promise<void> {
     format: 'esm',
     minifySyntax: true,
     logLevel: 'error',
-    define: { process: 'undefined', 'globalThis.process': 'undefined', 'import.meta.url': '"file:///codec.js"' },
+    define: {
+      process: 'undefined',
+      WorkerGlobalScope: 'undefined',
+      'globalThis.process': 'undefined',
+      'import.meta.url': '"file:///codec.js"',
+    },
     plugins: [
       {
         name: 'without-node',

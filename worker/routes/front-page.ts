@@ -3,6 +3,7 @@ import { etag } from 'hono/etag'
 import { html } from 'hono/html'
 import style from '../../build/web/front.css.txt'
 import script from '../../build/web/front.js.txt'
+import { requirePublicAuth } from '../access/basic-auth.ts'
 import { parseIdentifierList } from '../iiif/path.ts'
 import type { ApiVersion } from '../iiif/version.ts'
 import type { AppContext, AppEnv } from './context.ts'
@@ -37,6 +38,7 @@ const urlRow = (name: string, label: string) => html`
 /** The viewer. It is also each API's landing page, with that `version` chosen. */
 export function frontPage(c: AppContext, version?: ApiVersion): Response | Promise<Response> {
   const { settings } = c.var.scope
+  requirePublicAuth(c.req.raw, settings)
   const url = new URL(c.req.url)
   // Paths without a host keep the page working under any name the server is reached by.
   const root = new URL(publicRoot(c, url))
@@ -87,7 +89,7 @@ export function frontPage(c: AppContext, version?: ApiVersion): Response | Promi
   ${choices.length > 0 && html`<h2>Images</h2><ul id="choices">${choices}</ul>`}
 </aside>
 </html>`
-  return c.html(page, 200, { 'Content-Security-Policy': POLICY, 'Cache-Control': 'no-cache' })
+  return c.html(page, 200, { 'Content-Security-Policy': POLICY, 'Cache-Control': 'private, no-cache' })
 }
 
 const asset = (text: string, type: string) => (c: AppContext) =>

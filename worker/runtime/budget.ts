@@ -9,6 +9,8 @@ const MAX_WAIT_MS = 60_000
 const MAX_OVERTAKES = 32
 /** The runtime ends a disconnected request's work after 30 s, without running its `finally` blocks. */
 const ABANDONED_AFTER_MS = 30_000
+/** A reservation this old belongs to work that the runtime ended without a signal. */
+const LOST_AFTER_MS = 3_600_000
 
 export interface Reservation {
   /** Returns the bytes. Calling it again does nothing. */
@@ -117,7 +119,7 @@ export class Budget {
       },
     }
     this.#reserved += bytes
-    this.#held.set(reservation, Number.POSITIVE_INFINITY)
+    this.#held.set(reservation, Date.now() + LOST_AFTER_MS)
     if (signal) this.#watch(reservation, signal)
     return reservation
   }

@@ -1,4 +1,4 @@
-import { budget, type Spare } from './budget.ts'
+import { budget, type Reservation, type Spare } from './budget.ts'
 
 interface PoolOptions<Instance> {
   name: string
@@ -9,11 +9,16 @@ interface PoolOptions<Instance> {
   maxIdleBytes: number
 }
 
+interface Loan<Instance> {
+  readonly instance: Instance
+  readonly reservation?: Reservation
+}
+
 /** Every pool of this isolate, for status reports. */
 export const instancePools: { readonly name: string; readonly loaded: boolean }[] = []
 
 /**
- * Lends WASM instances, each to one piece of work at a time. A lent heap is covered by that work's reservation.
+ * Lends WASM instances, each to one piece of work at a time. That work's reservation covers a new heap, or its growth.
  * An instance whose work failed is never lent again, so a trap cannot reach the next request.
  */
 export class InstancePool<Instance> implements Spare {
@@ -32,23 +37,28 @@ export class InstancePool<Instance> implements Spare {
 
   /** Lends an instance for the length of `work`. */
   async use<T>(work: (instance: Instance) => Promise<T> | T): Promise<T> {
-    const instance = await this.#take()
-    const result = await work(instance)
-    this.#keep(instance)
-    return result
+    const loan = await this.#lend()
+    let failed = true
+    try {
+      const result = await work(loan.instance)
+      failed = false
+      return result
+    } finally {
+      this.#end(loan, failed)
+    }
   }
 
   /** Lends an instance until the stream ends or its consumer stops. */
   async *stream<T>(work: (instance: Instance) => AsyncIterable<T> | Iterable<T>): AsyncGenerator<T> {
-    const instance = await this.#take()
+    const loan = await this.#lend()
     let failed = false
     try {
-      yield* work(instance)
+      yield* work(loan.instance)
     } catch (error) {
       failed = true
       throw error
     } finally {
-      if (!failed) this.#keep(instance)
+      this.#end(loan, failed)
     }
   }
 
@@ -57,17 +67,23 @@ export class InstancePool<Instance> implements Spare {
     if (instance) this.bytes -= this.#options.heapBytes(instance)
   }
 
-  async #take(): Promise<Instance> {
+  async #lend(): Promise<Loan<Instance>> {
     const idle = this.#idle.pop()
-    if (idle) this.bytes -= this.#options.heapBytes(idle)
-    const instance = idle ?? (await this.#options.create())
-    this.loaded = true
-    return instance
+    if (!idle) {
+      const instance = await this.#options.create()
+      this.loaded = true
+      return { instance }
+    }
+    const bytes = this.#options.heapBytes(idle)
+    this.bytes -= bytes
+    // Earlier work may have grown the heap past what this work reserved, so it stays on the account.
+    return { instance: idle, reservation: budget.tryReserve(bytes) }
   }
 
-  #keep(instance: Instance): void {
+  #end({ instance, reservation }: Loan<Instance>, failed: boolean): void {
+    reservation?.release()
     const bytes = this.#options.heapBytes(instance)
-    if (this.bytes + bytes > this.#options.maxIdleBytes || !budget.makeRoom(bytes)) return
+    if (failed || this.bytes + bytes > this.#options.maxIdleBytes || !budget.makeRoom(bytes)) return
     this.#idle.push(instance)
     this.bytes += bytes
   }
