@@ -42,7 +42,7 @@ async function create(): Promise<Pdfium> {
       instantiateWasm({ env, ...others }, done) {
         const resize = env.emscripten_resize_heap as (bytes: number) => boolean
         const emscripten_resize_heap = (requested: number) => {
-          const bytes = Math.max(requested >>> 0, LEAST_GROWTH * memory.buffer.byteLength) + PAGE_BYTES
+          const bytes = Math.max(requested >>> 0, Math.ceil(LEAST_GROWTH * memory.buffer.byteLength)) + PAGE_BYTES
           return (pdfium?.hooks?.mayGrow(bytes) ?? true) && resize(requested)
         }
         return (options as Options).instantiateWasm({ ...others, env: { ...env, emscripten_resize_heap } }, done)

@@ -134,5 +134,5 @@ function parse(file: Buffer, page: number): Description<GifLayout> {
 export function describeGif({ reader, page, scope }: Input): Promise<Description<GifLayout>> {
   checkFileSize(reader.size, 'a GIF file', MAX_FILE_BYTES)
   const work = async () => parse(bufferOf(await reader.read(0, reader.size)), page)
-  return budget.spend(1.3 * reader.size + 3 * MB, scope.signal, work)
+  return budget.spend(Math.ceil(1.3 * reader.size) + 3 * MB, scope.signal, work)
 }

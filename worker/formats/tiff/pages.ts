@@ -51,9 +51,12 @@ function isReduction(full: Size, other: Size): boolean {
 function belongsTo({ full, companions }: Page, next: Outline): boolean {
   if (next.role === 'reduced') return next.width < full.width || next.height < full.height
   if (!isReduction(full, next)) return false
-  // Many pyramid writers mark nothing, or mark each level as a page. Slide scanners add an unmarked thumbnail.
-  if (full.tiled && next.role === 'unmarked') return true
-  return (next.tiled || next.role === 'unmarked') && halvingScale(companions.at(-1) ?? full, next) === 2
+  // Many pyramid writers mark nothing, or mark each level as a page. Only the sizes are left to go by.
+  const halved = halvingScale(companions.at(-1) ?? full, next) === 2
+  if (next.role === 'page' || !full.tiled) return halved && (next.tiled || next.role === 'unmarked')
+  const divisor = Math.round(full.width / next.width)
+  // Slide scanners divide by 4, and put a thumbnail in strips before the levels.
+  return halved || (next.tiled ? divisor > 1 && Math.abs(full.width / divisor - next.width) < 2 : divisor > 3)
 }
 
 export function groupPages(outlines: readonly Outline[]): Page[] {

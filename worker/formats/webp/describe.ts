@@ -83,5 +83,5 @@ function parse(file: Buffer, page: number): Description<WebpLayout> {
 export function describeWebp({ reader, page, scope }: Input): Promise<Description<WebpLayout>> {
   checkFileSize(reader.size, 'a WebP file', MAX_FILE_BYTES)
   const work = async () => parse(bufferOf(await reader.read(0, reader.size)), page)
-  return budget.spend(1.2 * reader.size + 3 * MB, scope.signal, work)
+  return budget.spend(Math.ceil(1.2 * reader.size) + 3 * MB, scope.signal, work)
 }

@@ -1,0 +1,101 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { deflateSync } from 'node:zlib'
+import { pdf } from '../../worker/formats/pdf/index.ts'
+import { budget } from '../../worker/runtime/budget.ts'
+import { decodeWindow, openBytes } from '../support/direct.js'
+import { maxDifference, psnr } from '../support/pixels.js'
+import { makePdf } from './make/pdf.js'
+import { crop, randomBytes } from './make/samples.js'
+import { assertRefusedAtOnce } from './support.js'
+
+const colourAt = (pixels, x, y) => [...crop(pixels, { x, y, width: 1, height: 1 }).data]
+const flag = { size: [288, 144], content: '1 0 0 rg 0 72 144 72 re f 0 0 1 rg 144 0 144 72 re f' }
+const RED = [255, 0, 0]
+const BLUE = [0, 0, 255]
+const WHITE = [255, 255, 255]
+
+test('a page has the size that processor.dpi gives, and its colours at every level', async () => {
+  for (const [settings, width] of [
+    [{}, 600],
+    [{ 'processor.dpi': '300' }, 1200],
+  ]) {
+    const master = await openBytes(pdf, makePdf([flag]), { settings })
+    assert.deepEqual([master.description.width, master.description.height], [width, width / 2])
+    assert.ok(master.description.levels.length > 2)
+    for (const [level, { scale }] of master.description.levels.entries()) {
+      const pixels = await decodeWindow(master, { level })
+      const [x, y] = [width / 2 / scale, width / 4 / scale]
+      const corners = [
+        [-2, -2],
+        [2, -2],
+        [2, 2],
+      ].map(([dx, dy]) => colourAt(pixels, Math.round(x + dx), Math.round(y + dy)))
+      assert.deepEqual(corners, [RED, WHITE, BLUE])
+    }
+  }
+})
+
+test('pages keep their own size, rotation and crop box', async () => {
+  const file = makePdf([flag, { ...flag, entries: '/Rotate 90' }, { ...flag, entries: '/CropBox [144 0 288 72]' }])
+  const pages = []
+  for (const page of [1, 2, 3]) {
+    const pixels = await decodeWindow(await openBytes(pdf, file, { page }))
+    pages.push([pixels.width, pixels.height, colourAt(pixels, pixels.width - 5, 5)])
+  }
+  assert.deepEqual(pages, [
+    [600, 300, WHITE],
+    [300, 600, RED],
+    [300, 150, BLUE],
+  ])
+  await assertRefusedAtOnce(pdf, file, 400, /no page 4.*3 pages/, { page: 4 })
+})
+
+test('windows and slabs join without seams, in text of a standard font too', async () => {
+  const content = 'BT /F 90 Tf 20 330 Td (Edge gy) Tj 0 -150 Td (loupe) Tj ET 3 w 0 0 m 600 790 l S'
+  const master = await openBytes(pdf, makePdf([{ size: [612, 792], content }]))
+  const whole = await decodeWindow(master)
+  assert.ok(whole.data.filter((value) => value === 0).length > 100_000)
+  const window = { x: 101, y: 903, width: 333, height: 400 }
+  assert.ok(psnr(await decodeWindow(master, { window }), crop(whole, window)) > 50)
+})
+
+test('a long document is read only where the page is', async () => {
+  const noise = (seed) => ({
+    width: 600,
+    height: 300,
+    channels: 3,
+    data: Buffer.alloc(540_000, randomBytes(50_021, seed)),
+  })
+  const pages = Array.from({ length: 20 }, (_, i) => ({
+    size: [288, 144],
+    content: '288 0 0 144 0 0 cm /Im Do',
+    image: noise(i),
+  }))
+  const master = await openBytes(pdf, makePdf(pages), { page: 9 })
+  // Another page in between, so that this one has to be opened again.
+  await openBytes(pdf, makePdf([flag]))
+  const reads = []
+  const readRanges = (ranges) => reads.push(ranges) && master.reader.readRanges(ranges)
+  assert.equal(maxDifference(await decodeWindow({ ...master, reader: { ...master.reader, readRanges } }), noise(8)), 0)
+  assert.equal(reads.length, 1)
+  assert.ok(reads[0].reduce((sum, { length }) => sum + length, 0) < master.reader.size / 5)
+})
+
+test('a wrong cross-reference table is rebuilt', async () => {
+  const file = Buffer.from(String(makePdf([flag])).replace(/startxref\n\d+/, 'startxref\n9'))
+  assert.deepEqual(colourAt(await decodeWindow(await openBytes(pdf, file)), 5, 5), RED)
+})
+
+test('broken, locked and absurd files are refused, and leave no memory behind', async () => {
+  const key = `<${'ab'.repeat(32)}>`
+  const trailer = `/ID [${key} ${key}] /Encrypt << /Filter /Standard /V 1 /R 2 /P -1 /O ${key} /U ${key} >>`
+  await assertRefusedAtOnce(pdf, makePdf([flag]).subarray(0, 60), 500, /not a valid PDF/)
+  await assertRefusedAtOnce(pdf, makePdf([flag], { trailer }), 501, /password/)
+  await assertRefusedAtOnce(pdf, makePdf([{ ...flag, size: [1e7, 1e7] }]), 501, /a side may have/)
+  const bomb = deflateSync(Buffer.alloc(1.2e8, ' '), { level: 1 })
+  await assertRefusedAtOnce(pdf, makePdf([{ ...flag, content: bomb }]), 501, /needs over 84 MB/)
+  assert.equal(budget.status.reserved, 0)
+  assert.ok(budget.status.peak <= budget.limit)
+  assert.deepEqual(colourAt(await decodeWindow(await openBytes(pdf, makePdf([flag]))), 5, 5), RED)
+})
