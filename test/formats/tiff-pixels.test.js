@@ -183,13 +183,13 @@ test('premultiplied alpha comes out straight', async () => {
 test('YCbCr at every subsampling reads as it does in libtiff', async () => {
   const video = rationals([16, 1], [235, 1], [128, 1], [240, 1], [128, 1], [240, 1])
   for (const [across, down, reference] of [
-    [1, 1],
     [2, 1],
     [2, 2],
     [2, 2, video],
     [4, 1],
     [4, 2],
     [1, 2],
+    [4, 4],
   ]) {
     const strip = (rows, seed) =>
       deflateSync(
@@ -212,6 +212,13 @@ test('YCbCr at every subsampling reads as it does in libtiff', async () => {
       tolerance: 3,
     })
   }
+})
+
+test('YCbCr that is not subsampled, which libvips leaves unconverted', async () => {
+  const samples = { width: 3, height: 1, samples: 3, bits: 8, data: [76, 85, 255, 29, 255, 107, 200, 128, 128] }
+  const expected = { width: 3, height: 1, channels: 3, data: Uint8Array.of(255, 0, 0, 0, 0, 255, 200, 200, 200) }
+  for (const planar of [false, true])
+    await assertDecodes(tiff, makeTiff(samples, { planar, tags: { 262: 6, 530: [1, 1] } }), expected, { tolerance: 1 })
 })
 
 test('tiles that were never written are zeros', async () => {
