@@ -2,8 +2,9 @@
 import { CorruptImageError } from '../../errors.ts'
 import type { ByteRange, ByteReader } from '../../sources/source.ts'
 import type { Input } from '../format.ts'
-import { addPiece, type CodeBlock, cachedBlock, type Piece } from './code-block.ts'
+import { ANY_SKIP, addPiece, type CodeBlock, cachedBlock, trimPieces } from './code-block.ts'
 import { type Bounds, isEmpty } from './grid.ts'
+import { readBytes } from './memory.ts'
 import { HeaderReader, sopLength, stateSize } from './packet-header.ts'
 import { runsOf, visitPieces } from './packet-table.ts'
 import { type BlockGrid, blockGrids, orientationsOf, precinctOf, type Resolution } from './resolutions.ts'
@@ -40,8 +41,8 @@ export const blockKey = (column: number, row: number): number => row * 2 ** 28 +
 
 export class Batch {
   readonly cells: Cell[] = []
-  readonly ranges: ByteRange[] = []
-  /** The bytes of `ranges`. */
+  #ranges: ByteRange[] = []
+  /** How many bytes it has to read. */
   sourceBytes = 0
   /** The bytes of its own objects and of the cached blocks that it holds on to. */
   heldBytes = 0
@@ -85,30 +86,41 @@ export class Batch {
     return this.#subbands.get(resolution) ?? []
   }
 
+  /** Ends the adding of cells, and returns the most memory that the batch holds from here on. */
+  close(): number {
+    const joined: { offset: number; length: number }[] = []
+    for (const { offset, length } of this.#ranges.sort((a, b) => a.offset - b.offset)) {
+      const last = joined.at(-1)
+      if (last && last.offset + last.length === offset) last.length += length
+      else joined.push({ offset, length })
+    }
+    this.#ranges = joined
+    return this.heldBytes + readBytes(joined)
+  }
+
   /** Reads the bytes, and the packet headers that came with them. */
   async load(reader: ByteReader): Promise<void> {
-    this.ranges.sort((a, b) => a.offset - b.offset)
-    if (this.ranges.length > 0) this.#fetched = await reader.readRanges(this.ranges)
+    if (this.#ranges.length > 0) this.#fetched = await reader.readRanges(this.#ranges)
     const headers = new HeaderReader()
     for (const precincts of this.#precincts.values())
       for (const precinct of precincts.values()) if (precinct.runs) this.#readPackets(headers, precinct, precinct.runs)
   }
 
-  bytesOf = ({ offset, length }: Piece | ByteRange): Uint8Array => {
+  bytesOf = ({ offset, length }: ByteRange): Uint8Array => {
     let first = 0
-    for (let end = this.ranges.length; end - first > 1; ) {
+    for (let end = this.#ranges.length; end - first > 1; ) {
       const middle = (first + end) >> 1
-      if (this.ranges[middle].offset <= offset) first = middle
+      if (this.#ranges[middle].offset <= offset) first = middle
       else end = middle
     }
-    const start = offset - this.ranges[first].offset
+    const start = offset - this.#ranges[first].offset
     return this.#fetched[first].subarray(start, start + length)
   }
 
   #want(tile: Tile, precincts: Map<number, Precinct>, { subband, blocks }: SubbandBlocks, area: Bounds): void {
     if (isEmpty(area)) return
     const { reader, scope } = this.#input
-    const { resolution, orientation } = subband
+    const { resolution, orientation, bounds } = subband
     const { blockWidth, blockHeight, component, index } = resolution
     const prefix = `${reader.key}/${tile.index}/${component}/${4 * index + orientation}/`
     for (let row = area.y0 >> blockHeight; row << blockHeight < area.y1; row++)
@@ -116,7 +128,19 @@ export class Batch {
         if (blocks.has(blockKey(column, row))) continue
         const key = `${prefix}${column}/${row}`
         const decoded = scope.cache.read ? cachedBlock(key, subband) : undefined
-        const block = { key, subband, decoded, zeroPlanes: 0, passes: 0, pieces: [] }
+        const width = Math.min((column + 1) << blockWidth, bounds.x1) - Math.max(column << blockWidth, bounds.x0)
+        const height = Math.min((row + 1) << blockHeight, bounds.y1) - Math.max(row << blockHeight, bounds.y0)
+        const block = {
+          key,
+          subband,
+          width,
+          height,
+          decoded,
+          zeroPlanes: 0,
+          pieces: [],
+          leastSkip: 0,
+          mostSkip: ANY_SKIP,
+        }
         blocks.set(blockKey(column, row), block)
         this.heldBytes += OBJECT_BYTES + (decoded?.samples?.length ?? 0)
         if (decoded) continue
@@ -130,25 +154,27 @@ export class Batch {
 
   #open({ words, chains, coding }: Tile, resolution: Resolution, number: number): Precinct {
     const runs = runsOf(words, chains + number)
-    for (const { offset, length } of runs ?? []) this.#addRange(offset, length)
+    for (const run of runs ?? []) this.#addRange(run)
     return { resolution, layers: coding.layers, grids: blockGrids(resolution, number), runs, wanted: new Map() }
   }
 
   #lookUp(words: Uint32Array, chain: number, wanted: Map<number, CodeBlock>): void {
     const numbers = [...wanted.keys()].sort((a, b) => a - b)
-    visitPieces(words, chain, numbers, (place, passes, length, offset) => {
-      if (addPiece(wanted.get(numbers[place]) as CodeBlock, passes, length, offset)) this.#addRange(offset, length)
-    })
+    const blocks = numbers.map((number) => wanted.get(number) as CodeBlock)
+    visitPieces(words, chain, numbers, (place, passes, length, offset) =>
+      addPiece(blocks[place], passes, length, offset),
+    )
+    for (const block of blocks) {
+      trimPieces(block)
+      for (const piece of block.pieces) if (piece.length > 0) this.#addRange(piece)
+    }
     wanted.clear()
   }
 
-  #addRange(offset: number, length: number): void {
-    const last = this.ranges.at(-1)
-    this.sourceBytes += length
+  #addRange(range: ByteRange): void {
+    this.sourceBytes += range.length
     this.heldBytes += OBJECT_BYTES / 4
-    if (last && last.offset + last.length === offset)
-      this.ranges[this.ranges.length - 1] = { offset: last.offset, length: last.length + length }
-    else this.ranges.push({ offset, length })
+    this.#ranges.push(range)
   }
 
   #readPackets(headers: HeaderReader, { resolution, layers, grids, wanted }: Precinct, runs: readonly ByteRange[]) {
@@ -171,5 +197,6 @@ export class Batch {
         }
       }
     }
+    for (const block of wanted.values()) trimPieces(block)
   }
 }

@@ -4,6 +4,7 @@ import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { MB } from '../../runtime/budget.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
 import { HIGH_THROUGHPUT, segmentEnd } from './coding.ts'
+import { passesToSpare } from './detail.ts'
 import { MAX_SEGMENT_BYTES } from './packet-header.ts'
 import type { Subband } from './subband.ts'
 
@@ -13,16 +14,21 @@ const MAX_PLANES = 30
 export const PACKED_BYTES = 32 << 10
 export const CODEWORD_BYTES = MAX_SEGMENT_BYTES + 1
 
+export const ANY_SKIP = 999
+
+/** The least and most `skip` of a subband with which a block decodes to the same samples. */
+interface Validity {
+  leastSkip: number
+  mostSkip: number
+}
+
 /** A block as the kernel packs it. */
-export interface DecodedBlock {
+export interface DecodedBlock extends Validity {
   /** Absent if every sample is zero. */
   readonly samples?: Uint8Array
   readonly sampleBytes: number
   /** The lowest bit-plane that was decoded. */
   readonly plane: number
-  /** The least and most passes that a decode may skip and still give these same samples. */
-  readonly leastSkip: number
-  readonly mostSkip: number
 }
 
 export interface Piece {
@@ -31,15 +37,15 @@ export interface Piece {
   readonly length: number
 }
 
-export interface CodeBlock {
+export interface CodeBlock extends Validity {
   readonly key: string
   readonly subband: Subband
+  readonly width: number
+  readonly height: number
   /** Set if the cache had it. The rest is then not looked up. */
   readonly decoded?: DecodedBlock
   zeroPlanes: number
-  /** How many passes the file has, whether or not they are wanted. */
-  passes: number
-  readonly pieces: Piece[]
+  pieces: Piece[]
 }
 
 /** Where the kernel takes a block's bytes and leaves its samples, and where those bytes come from. */
@@ -60,18 +66,29 @@ export function cachedBlock(key: string, { skip }: Subband): DecodedBlock | unde
 
 const damaged = () => new CorruptImageError('a JPEG 2000 code-block is not valid')
 
-const possiblePasses = ({ subband, zeroPlanes }: CodeBlock) => 3 * (subband.planes - zeroPlanes) - 2
+const passesOf = (pieces: readonly Piece[]) => pieces.reduce((sum, { passes }) => sum + passes, 0)
 
-/** Notes what a packet says about a block. Returns whether it is a piece whose bytes are wanted. */
-export function addPiece(block: CodeBlock, passes: number, length: number, offset: number): boolean {
-  if (passes === 0) {
-    block.zeroPlanes = length
-    return false
-  }
-  const wanted = Math.min(passes, possiblePasses(block) - block.subband.skip - block.passes)
-  block.passes += passes
-  if (wanted > 0) block.pieces.push({ passes: wanted, offset, length })
-  return wanted > 0 && length > 0
+/** Notes what a packet says about a block. See `PacketSink`. */
+export function addPiece(block: CodeBlock, passes: number, length: number, offset: number): void {
+  if (passes === 0) block.zeroPlanes = length
+  else block.pieces.push({ passes, offset, length })
+}
+
+/** Once a block has all its pieces, drops the passes that are not wanted. */
+export function trimPieces(block: CodeBlock): void {
+  const { subband, pieces } = block
+  if (pieces.length === 0) return
+  const bits = (8 * pieces.reduce((sum, { length }) => sum + length, 0)) / (block.width * block.height)
+  const possible = 3 * (subband.planes - block.zeroPlanes) - 2
+  // Some writers code passes below the lowest bit-plane.
+  const absent = Math.max(0, possible - passesOf(pieces))
+  const most = absent + passesToSpare(subband, bits)
+  const skip = Math.max(absent, Math.min(subband.skip, most))
+  block.leastSkip = skip > absent ? skip : 0
+  block.mostSkip = skip < most ? skip : ANY_SKIP
+  block.pieces = []
+  for (let index = 0, left = possible - skip; left > 0; left -= pieces[index++].passes)
+    block.pieces.push({ ...pieces[index], passes: Math.min(left, pieces[index].passes) })
 }
 
 /** Joins the bytes of pieces where the kernel reads them, and returns their length. */
@@ -90,7 +107,7 @@ function load({ kernel, codeword, bytesOf }: Bench, pieces: readonly Piece[]): n
 function decodeClassic(bench: Bench, block: CodeBlock): number {
   const { pieces, subband } = block
   const { blockStyle } = subband.resolution.coding
-  const topPlane = Math.floor((pieces.reduce((sum, { passes }) => sum + passes, 0) + 1) / 3)
+  const topPlane = Math.floor((passesOf(pieces) + 1) / 3)
   for (let index = 0, pass = 0; index < pieces.length; ) {
     const [firstPiece, firstPass] = [index, pass]
     for (const end = segmentEnd(blockStyle, pass); index < pieces.length && pass < end; ) pass += pieces[index++].passes
@@ -117,18 +134,14 @@ function decodeHighThroughput(bench: Bench, { pieces, subband, zeroPlanes }: Cod
   const shift = refinement.some(({ length }) => length > 0) ? 1 : 0
   const maxExponent = Math.min(above + 2, MAX_PLANES - shift)
   if (!exports.decodeHtCleanup(bench.codeword, load(bench, [cleanup]), maxExponent, shift)) throw damaged()
-  const passes = refinement.reduce((sum, piece) => sum + piece.passes, 0)
-  if (shift) exports.decodeHtRefinement(bench.codeword, load(bench, refinement), passes)
+  if (shift) exports.decodeHtRefinement(bench.codeword, load(bench, refinement), passesOf(refinement))
   return subband.planes - 1 - above - shift
 }
 
 /** Leaves the samples at `bench.packed`. The result's `samples` are a view of them. */
-export function decodeBlock(bench: Bench, block: CodeBlock, width: number, height: number): DecodedBlock {
-  const { subband, passes } = block
+export function decodeBlock(bench: Bench, block: CodeBlock): DecodedBlock {
+  const { subband, width, height, leastSkip, mostSkip } = block
   const { blockStyle, regionShift } = subband.resolution.coding
-  // Some writers code passes below the lowest bit-plane, which `addPiece` dropped.
-  const spare = passes === 0 ? 255 : Math.max(0, possiblePasses(block) - passes)
-  const [leastSkip, mostSkip] = subband.skip > spare ? [subband.skip, subband.skip] : [0, spare]
   const empty = { samples: undefined, sampleBytes: 0, plane: 0, leastSkip, mostSkip }
   if (block.pieces.length === 0) return empty
   if (subband.planes - block.zeroPlanes > MAX_PLANES)

@@ -1,16 +1,17 @@
 import { HttpError } from '../../errors.ts'
 import { budget, type Reservation } from '../../runtime/budget.ts'
 import type { ByteRange } from '../../sources/source.ts'
-import { CONNECTIONS, mergeRanges } from '../../sources/spans.ts'
+import { CONNECTIONS } from '../../sources/spans.ts'
 
-/** The reader keeps this many unwanted bytes of one request at most. More pass through in chunks of this size. */
-const SIEVE_BYTES = 256 << 10
+/** The reader keeps this many unwanted bytes of one call at most. More pass through in chunks of half as many. */
+const MAX_WASTE_BYTES = 512 << 10
 
-/** The most memory that `readRanges` holds for these ranges. */
+/** The most memory that `readRanges` holds for these ranges, which are in order and do not overlap. */
 export function readBytes(ranges: readonly ByteRange[]): number {
-  const spans = mergeRanges(ranges, Number.POSITIVE_INFINITY)
-  const kept = spans.reduce((sum, { length, waste }) => sum + length - (waste > SIEVE_BYTES ? waste : 0), 0)
-  return kept + 2 * SIEVE_BYTES * Math.min(CONNECTIONS, spans.filter(({ waste }) => waste > SIEVE_BYTES).length)
+  const wanted = ranges.reduce((sum, { length }) => sum + length, 0)
+  const last = ranges.at(-1)
+  const gaps = last ? last.offset + last.length - ranges[0].offset - wanted : 0
+  return wanted + Math.min(gaps, MAX_WASTE_BYTES + (Math.min(CONNECTIONS, ranges.length) * MAX_WASTE_BYTES) / 2)
 }
 
 /** For work that already holds a reservation, and so must not wait for another. */

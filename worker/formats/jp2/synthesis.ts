@@ -44,12 +44,12 @@ export function planeBytes(width: number, height: number, levels: number) {
 }
 
 /** Puts a block's packed samples at `studio.packed`. */
-function fetchBlock(studio: Studio, block: CodeBlock, width: number, height: number, keep: boolean) {
+function fetchBlock(studio: Studio, block: CodeBlock, keep: boolean) {
   // Another request may have decoded it since this one was planned.
   const known = block.decoded ?? (studio.cache.read ? cachedBlock(block.key, block.subband) : undefined)
   if (known?.samples) studio.kernel.bytes(studio.packed, known.samples.length).set(known.samples)
   if (known) return known
-  const decoded = decodeBlock(studio, block, width, height)
+  const decoded = decodeBlock(studio, block)
   if (keep && studio.cache.write) {
     const samples = decoded.samples?.slice()
     decodedBlocks.set(block.key, { ...decoded, samples }, CACHED_OVERHEAD + (samples?.length ?? 0))
@@ -75,7 +75,7 @@ function fillSubband(studio: Studio, { subband, blocks }: SubbandBlocks, area: B
       const columns = Math.min(right, area.x1) - x
       const keep = !studio.passing || right + 8 > area.x1 || bottom + 8 > area.y1
       const block = blocks.get(blockKey(column, row)) as CodeBlock
-      const { samples, sampleBytes, plane: lowest } = fetchBlock(studio, block, right - left, bottom - top, keep)
+      const { samples, sampleBytes, plane: lowest } = fetchBlock(studio, block, keep)
       const to = addressOf(plane, x, y)
       if (!samples) {
         exports.clearSamples(to, plane.stride, columns, rows)

@@ -8,7 +8,7 @@ import type { Band, Decoding, Input } from '../format.ts'
 import { Batch, type Cell } from './batch.ts'
 import { finishPixels } from './finish.ts'
 import { type Bounds, overlap, reduced, tileBounds, tilesIn } from './grid.ts'
-import { readBytes, reserveMore } from './memory.ts'
+import { reserveMore } from './memory.ts'
 import { heapFor, paint } from './paint.ts'
 import type { View } from './subband.ts'
 import { indexTiles, type Tile } from './tile-index.ts'
@@ -78,8 +78,6 @@ function areaOf({ layout, level }: View, { x, y, width, height }: Rect): Bounds 
   return { ...corner, x1: Math.min(x0 + x + width, x1), y1: Math.min(y0 + y + height, y1) }
 }
 
-const bytesOf = (batch: Batch) => readBytes(batch.ranges) + batch.heldBytes
-
 export async function decodeWindow(input: Input, view: View, window: Rect): Promise<Decoding> {
   const { layout } = view
   const { scope, reader } = input
@@ -101,7 +99,7 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
     return batch
   }
   let batch = nextBatch()
-  const batchBytes = Math.max(bytesOf(batch), next.done ? 0 : BATCH_BYTES)
+  const batchBytes = Math.max(batch.close(), next.done ? 0 : BATCH_BYTES)
 
   function paintInto(data: Uint8Array, strip: Bounds, cell: Cell): void {
     workspace.use((kernel, heapBytes) => {
@@ -133,7 +131,7 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
   async function* paintStrips(): AsyncGenerator<Band> {
     const data = new Uint8Array(stripBytes)
     for (let strip = 0, unpaused = 0; batch.cells.length > 0; batch = nextBatch()) {
-      const excess = bytesOf(batch) - batchBytes
+      const excess = batch.close() - batchBytes
       const extra = excess > 0 ? reserveMore(excess, scope.signal) : undefined
       try {
         await batch.load(reader)
