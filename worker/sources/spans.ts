@@ -19,18 +19,21 @@ export interface Span<Range extends ByteRange> extends ByteRange {
 
 /** Which gaps to read through, as indexes into `gaps`. The smallest go first. */
 function gapsToClose(gaps: readonly number[], wanted: number, maxSpans: number): Set<number> {
-  const closed = new Set<number>()
+  const closed: number[] = []
+  const count = () => gaps.length + 1 - closed.length
   let allowance = wanted * WASTE_RATIO
   for (const index of [...gaps.keys()].sort((a, b) => gaps[a] - gaps[b])) {
     const gap = gaps[index]
-    const spans = gaps.length + 1 - closed.size
+    const spans = count()
     const cheap = gap <= allowance && (gap <= SMALL_GAP || spans > CONNECTIONS)
     const queued = gap <= LARGE_GAP && spans > 2 * CONNECTIONS
     if (gap > 0 && !cheap && !queued && spans <= maxSpans) break
     allowance -= gap
-    closed.add(index)
+    closed.push(index)
   }
-  return closed
+  // Merging that saved no whole round trip only added bytes.
+  while (count() % CONNECTIONS && count() < maxSpans && gaps[closed[closed.length - 1]] > SMALL_GAP) closed.pop()
+  return new Set(closed)
 }
 
 /** Groups ranges, in any order and overlapping or not, into at most `maxSpans` requests. */
