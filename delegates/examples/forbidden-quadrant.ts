@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/delegate/contract.ts'
+import type { Delegate } from '../../worker/public.ts'
 
 /** Refuses any region that reaches into the bottom right quarter. To show the rest of it, redact instead. */
 export default {

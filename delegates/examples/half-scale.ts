@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/delegate/contract.ts'
+import type { Delegate } from '../../worker/public.ts'
 
 /** Refuses any image above half scale. The scale is the region's, so tiles cannot be stitched into more. */
 export default {

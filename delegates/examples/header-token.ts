@@ -1,5 +1,4 @@
-import { sameSecret } from '../../worker/access/basic-auth.ts'
-import type { Delegate } from '../../worker/delegate/contract.ts'
+import { type Delegate, sameSecret } from '../../worker/public.ts'
 
 /** Asks for the secret API_TOKEN in an X-Api-Token header. */
 export default {

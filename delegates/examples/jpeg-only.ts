@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/delegate/contract.ts'
+import type { Delegate } from '../../worker/public.ts'
 
 /** Refuses every output format but JPEG. */
 export default {

@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/delegate/contract.ts'
+import type { Delegate } from '../../worker/public.ts'
 
 /** Serves an image only if its row in a D1 table says that it is public. */
 export default {

@@ -1,5 +1,4 @@
-import { sameSecret } from '../../worker/access/basic-auth.ts'
-import type { Delegate } from '../../worker/delegate/contract.ts'
+import { type Delegate, sameSecret } from '../../worker/public.ts'
 
 /** Members, known by a cookie, see everything. Guests are sent to the same image at a quarter of its size. */
 export default {

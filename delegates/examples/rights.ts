@@ -1,4 +1,4 @@
-import type { Delegate, DelegateContext } from '../../worker/delegate/contract.ts'
+import type { Delegate, DelegateContext } from '../../worker/public.ts'
 
 const LICENCE = 'http://creativecommons.org/licenses/by/4.0/'
 

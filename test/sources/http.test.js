@@ -226,6 +226,22 @@ describe('a failing origin', { concurrency: true }, () => {
     assert.doesNotMatch(origin.requests.findLast(({ path }) => path === '/resumed').headers.range, /=0-/)
   })
 
+  it('is hung up on when the client goes away', async () => {
+    const client = new AbortController()
+    const hungUp = new Promise((resolve) => {
+      serve('abandoned', (response) => {
+        response.on('close', resolve)
+        client.abort()
+        return true
+      })
+    })
+    const patient = http({ 'HttpSource.request_timeout': 600 })
+    const asked = patient.get('/iiif/3/abandoned/info.json?cache=nocache', {}, { signal: client.signal })
+    await assert.rejects(asked, { name: 'AbortError' })
+    await hungUp
+    assert.equal(origin.count('/abandoned'), 1)
+  })
+
   it('leaves nothing wrong in any cache', async () => {
     let broken = true
     serve('mended.jpg', (response) => broken && answering(503)(response))
