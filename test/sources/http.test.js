@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { get } from 'node:http'
 import { after, describe, it } from 'node:test'
 import { gzipSync } from 'node:zlib'
 import { isAllowed } from '../../worker/sources/allow-list.ts'
@@ -226,19 +227,16 @@ describe('a failing origin', { concurrency: true }, () => {
     assert.doesNotMatch(origin.requests.findLast(({ path }) => path === '/resumed').headers.range, /=0-/)
   })
 
-  it('is hung up on when the client goes away', async () => {
-    const client = new AbortController()
-    const hungUp = new Promise((resolve) => {
+  it('is hung up on when the client goes away', { timeout: 60_000 }, async () => {
+    const { header } = http({ 'HttpSource.request_timeout': 600 })
+    await new Promise((resolve) => {
+      const client = get(`${server.url}/iiif/3/abandoned/info.json`, { headers: header }).on('error', () => {})
       serve('abandoned', (response) => {
-        response.on('close', resolve)
-        client.abort()
-        return true
+        // workerd notices a reset at once, and an orderly close only when it next writes.
+        client.socket.resetAndDestroy()
+        return response.on('close', resolve)
       })
     })
-    const patient = http({ 'HttpSource.request_timeout': 600 })
-    const asked = patient.get('/iiif/3/abandoned/info.json?cache=nocache', {}, { signal: client.signal })
-    await assert.rejects(asked, { name: 'AbortError' })
-    await hungUp
     assert.equal(origin.count('/abandoned'), 1)
   })
 

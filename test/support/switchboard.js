@@ -9,6 +9,7 @@ export async function startSwitchboard(options) {
       server[method](path, { ...init, headers: { ...header, ...headers } })
     const get = through('get')
     return {
+      header,
       get,
       bytes: through('bytes'),
       json: through('json'),
