@@ -1,11 +1,19 @@
-import { channelCount, type DecodeRequest, type Decoding, type Format, type Master } from '../../formats/format.ts'
+import {
+  channelCount,
+  type DecodeRequest,
+  type Decoding,
+  type Format,
+  type Level,
+  type Master,
+} from '../../formats/format.ts'
 import { jpegShortcut } from '../../formats/tiff/jpeg-shortcut.ts'
 import { intersection, type Rect, sameSize } from '../../geometry.ts'
 import type { Plan } from '../../iiif/plan.ts'
 import { encoders } from '../../pipeline/encoders/index.ts'
 import { hiddenOnLevel } from '../../pipeline/steps/redact.ts'
+import { turnOf } from '../../pipeline/turns.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import type { Layout } from './layout.ts'
+import { type Layout, ownLevel } from './layout.ts'
 import type { Manifest } from './manifest.ts'
 import { NotPrepared, type Store } from './store.ts'
 import { decodeRuns, type Run, runsOf, tilesIn } from './window.ts'
@@ -18,6 +26,8 @@ const MAX_WINDOW_READS = 100
  * of the widest filter (3) to half of what the last one had, which tends to 22.
  */
 const BLEED = 24
+/** Resampling a level to nearly its own size blurs it, so pixels off its grid come from one this much finer. */
+const OVERSAMPLING = 4 / 3
 
 /** Whether the pyramid's tiles are fine enough for the plan's output. */
 export function serves({ jpeg }: Layout, plan: Plan, { scope }: Master): boolean {
@@ -32,6 +42,18 @@ const grown = ({ x, y, width, height }: Rect, by: number): Rect => ({
   width: width + 2 * by,
   height: height + 2 * by,
 })
+
+/** The levels from which the plan comes out as sharp as from the master, and in the same place. */
+function levelsFor({ description }: Master, { region, size, scaleFactor }: Plan, { levels }: Layout): Level[] {
+  const { flipX, flipY } = turnOf(description.orientation)
+  const reduction = scaleFactor ?? Math.min(region.width / size.width, region.height / size.height)
+  // The tiles of a flipped picture are counted from the far edge, where a level may end in part of a pixel.
+  const onGrid = (scale: number) =>
+    scale === scaleFactor && !(flipX && description.width % scale) && !(flipY && description.height % scale)
+  const suits = (level: Level) =>
+    ownLevel(description, level) >= 0 || onGrid(level.scale) || level.scale * OVERSAMPLING <= reduction
+  return levels.slice(0, levels.findLastIndex(suits) + 1)
+}
 
 const lengthOf = (runs: readonly Run[]) => runs.reduce((sum, { length }) => sum + length, 0)
 
@@ -56,7 +78,8 @@ async function readyJpeg(
 
 /** The pyramid as a master, for one plan. Rendering it throws `NotPrepared` where the real master must be used. */
 export function copyOf(master: Master, plan: Plan, store: Store, manifest: Manifest): Master {
-  const { levels, colour, jpeg } = store.layout
+  const { colour, jpeg } = store.layout
+  const levels = levelsFor(master, plan, store.layout)
   let decoded = false
 
   // Hiding all that a box may have bled into would make it larger than it is on the master.

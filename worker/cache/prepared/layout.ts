@@ -1,7 +1,7 @@
 import type { Settings } from '../../config/schema.ts'
 import { digest } from '../../digest.ts'
-import { type Colour, channelCount, type Level } from '../../formats/format.ts'
-import { area, type Size } from '../../geometry.ts'
+import { type Colour, channelCount, type Description, type Level } from '../../formats/format.ts'
+import { area, type Size, sameSize } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
 import type { CachedMaster } from '../keys.ts'
 
@@ -71,6 +71,10 @@ export function layoutOf({ description, folder, reader, page, scope: { settings 
   const prefix = `${folder}prepared/${digest(VERSION, source, recipe)}/`
   return { prefix, tile: { width: TILE_WIDTH, height }, levels: levelsOf(description), colour, converted, jpeg }
 }
+
+/** The index of the master's own level that is the same as one of the pyramid's, or -1. */
+export const ownLevel = ({ levels }: Description, level: Level): number =>
+  levels.findIndex((own) => own.scale === level.scale && sameSize(own, level))
 
 export const tileRowsOf = ({ levels, tile }: Layout, level: number): number =>
   Math.ceil(levels[level].height / tile.height)

@@ -1,5 +1,4 @@
 import { channelCount, type Master } from '../../formats/format.ts'
-import { sameSize } from '../../geometry.ts'
 import { type Axis, partOf } from '../../pipeline/axis.ts'
 import { paced } from '../../pipeline/bands.ts'
 import { conversionFor } from '../../pipeline/colour/index.ts'
@@ -7,6 +6,7 @@ import { FILTERS } from '../../pipeline/filters.ts'
 import type { Raster } from '../../pipeline/raster.ts'
 import { decode } from '../../pipeline/steps/decode.ts'
 import { scale, windowOf } from '../../pipeline/steps/scale.ts'
+import { ownLevel } from './layout.ts'
 import type { Manifest } from './manifest.ts'
 import type { Store } from './store.ts'
 import { decodeRuns, runsOf } from './window.ts'
@@ -54,7 +54,7 @@ export async function levelRaster(
   { level, top }: { level: number; top: number },
 ): Promise<Raster> {
   const wanted = store.layout.levels[level]
-  const own = master.description.levels.findIndex((it) => it.scale === wanted.scale && sameSize(it, wanted))
+  const own = ownLevel(master.description, wanted)
   if (own < 0) return fromLevelBefore(master, store, manifest, level, top)
   const convert = store.layout.converted ? await conversionFor(master) : undefined
   const raster = await decode(master, {
