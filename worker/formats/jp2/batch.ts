@@ -1,6 +1,8 @@
 // The code-blocks of some parts of a window, whose bytes are read in one round trip.
 import { CorruptImageError } from '../../errors.ts'
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import { MB } from '../../runtime/budget.ts'
+import { type Block, viewIn } from '../../sources/block-cache.ts'
+import type { ByteRange } from '../../sources/source.ts'
 import type { Input } from '../format.ts'
 import { ANY_SKIP, addPiece, type CodeBlock, cachedBlock, trimPieces } from './code-block.ts'
 import { type Bounds, isEmpty } from './grid.ts'
@@ -14,6 +16,8 @@ import type { Tile } from './tile-index.ts'
 
 /** What the objects that stand for a code-block or a subband take. */
 const OBJECT_BYTES = 400
+/** A batch is full once it has this many bytes to read, or holds this many of its own. */
+const FULL_BYTES = 4 * MB
 
 /** A part of a window that lies in one tile and is decoded at once. */
 export interface Cell {
@@ -43,9 +47,9 @@ export class Batch {
   readonly cells: Cell[] = []
   #ranges: ByteRange[] = []
   /** How many bytes it has to read. */
-  sourceBytes = 0
+  #sourceBytes = 0
   /** The bytes of its own objects and of the cached blocks that it holds on to. */
-  heldBytes = 0
+  #heldBytes = 0
   readonly #input: Input
   readonly #view: View
   readonly #subbands = new Map<Resolution, SubbandBlocks[]>()
@@ -55,6 +59,10 @@ export class Batch {
   constructor(input: Input, view: View) {
     this.#input = input
     this.#view = view
+  }
+
+  get full(): boolean {
+    return Math.max(this.#sourceBytes, this.#heldBytes) >= FULL_BYTES
   }
 
   add(cell: Cell): void {
@@ -73,7 +81,7 @@ export class Batch {
             blocks: new Map(),
           }))
           this.#subbands.set(stage.resolution, subbands)
-          this.heldBytes += 4 * OBJECT_BYTES
+          this.#heldBytes += 4 * OBJECT_BYTES
         }
         for (const each of subbands) this.#want(tile, precincts, each, neededOf(stage, each.subband.orientation))
       }
@@ -95,12 +103,14 @@ export class Batch {
       else joined.push({ offset, length })
     }
     this.#ranges = joined
-    return this.heldBytes + readBytes(joined)
+    return this.#heldBytes + readBytes(joined)
   }
 
-  /** Reads the bytes, and the packet headers that came with them. */
-  async load(reader: ByteReader): Promise<void> {
-    if (this.#ranges.length > 0) this.#fetched = await reader.readRanges(this.#ranges)
+  /** Reads the bytes that were not `brought` already, and the packet headers that came with them. */
+  async load(brought: readonly Block[]): Promise<void> {
+    const known = this.#ranges.map((range) => viewIn(brought, range))
+    const read = (await this.#input.reader.readRanges(this.#ranges.filter((_, place) => !known[place]))).values()
+    this.#fetched = known.map((bytes) => bytes ?? (read.next().value as Uint8Array))
     const headers = new HeaderReader()
     for (const precincts of this.#precincts.values())
       for (const precinct of precincts.values()) if (precinct.runs) this.#readPackets(headers, precinct, precinct.runs)
@@ -142,7 +152,7 @@ export class Batch {
           mostSkip: ANY_SKIP,
         }
         blocks.set(blockKey(column, row), block)
-        this.heldBytes += OBJECT_BYTES + (decoded?.samples?.length ?? 0)
+        this.#heldBytes += OBJECT_BYTES + (decoded?.samples?.length ?? 0)
         if (decoded) continue
         const number = precinctOf(resolution, column, row)
         const precinct = precincts.get(number) ?? this.#open(tile, resolution, number)
@@ -172,8 +182,8 @@ export class Batch {
   }
 
   #addRange(range: ByteRange): void {
-    this.sourceBytes += range.length
-    this.heldBytes += OBJECT_BYTES / 4
+    this.#sourceBytes += range.length
+    this.#heldBytes += OBJECT_BYTES / 4
     this.#ranges.push(range)
   }
 

@@ -16,6 +16,9 @@ export const MAX_PROGRESSIONS = 128
 /** The markers that a `Coding` is made of. */
 export const CODING_MARKERS = [COD, COC, QCD, QCC, RGN, POC]
 
+/** DCO, DFS, ADS, NLT and MCO (T.801 annex A): samples would be wrong if these were ignored. */
+const PART_2_MARKERS = [0xff70, 0xff72, 0xff73, 0xff76, 0xff77]
+
 interface Style {
   readonly levels: number
   /** As powers of two. */
@@ -60,7 +63,7 @@ export interface Coding {
   readonly components: readonly ComponentCoding[]
 }
 
-/** The codestream is sound as far as we can tell, and OpenJPEG may be able to read it. */
+/** A sound codestream that the window decoder does not read, and OpenJPEG may. */
 export class UnreadFeatureError extends UnsupportedImageError {
   readonly feature: string
 
@@ -75,8 +78,8 @@ const invalid = (marker: string) => new CorruptImageError(`its ${marker} marker 
 function readStyle(flags: number, data: Uint8Array): Style {
   const [levels, width, height, blockStyle, wavelet] = data
   if (flags > 7 || levels > 32 || wavelet > 1)
-    throw new UnreadFeatureError('a wavelet or partition of JPEG 2000 Part 2')
-  if (blockStyle & MIXED) throw new UnreadFeatureError('HT and classic code-blocks mixed in one component')
+    throw new UnsupportedImageError('it uses a wavelet or partition of JPEG 2000 Part 2')
+  if (blockStyle & MIXED) throw new UnsupportedImageError('it uses HT and classic code-blocks mixed in one component')
   const precincts = flags & 1 ? [...data.subarray(5, 6 + levels)] : []
   const tiny = precincts.some((size, resolution) => resolution > 0 && (size < 16 || size % 16 === 0))
   if (data.length < 5 + (flags & 1 ? levels + 1 : 0) || width + height > 8 || tiny) throw invalid('COD or COC')
@@ -85,7 +88,7 @@ function readStyle(flags: number, data: Uint8Array): Style {
 
 function readQuantization(data: Uint8Array): Quantization {
   const kind = data[0] & 31
-  if (kind > 2) throw new UnreadFeatureError('a quantization of JPEG 2000 Part 2')
+  if (kind > 2) throw new UnsupportedImageError('it uses a quantization of JPEG 2000 Part 2')
   const length = Math.min(97, kind === 0 ? data.length - 1 : (data.length - 1) >> 1)
   if (length < 1) throw invalid('QCD or QCC')
   const steps = Array.from({ length }, (_, i) => (kind === 0 ? (data[1 + i] >> 3) << 11 : uint16(data, 1 + 2 * i)))
@@ -99,7 +102,7 @@ export function readProgressions(segments: readonly Segment[]): Progression[] {
       const [firstResolution, firstComponent, , , resolutionEnd, componentEnd, order] = data.subarray(at)
       if (!(order < ORDERS.length)) throw invalid('POC')
       if (progressions.length === MAX_PROGRESSIONS)
-        throw new UnsupportedImageError(`its packet order changes more than ${MAX_PROGRESSIONS} times`)
+        throw new UnreadFeatureError(`more than ${MAX_PROGRESSIONS} changes of packet order`)
       const ranges = { firstResolution, resolutionEnd, firstComponent, componentEnd: componentEnd || 256 }
       progressions.push({ order, ...ranges, layerEnd: uint16(data, at + 2) })
     }
@@ -109,8 +112,8 @@ export function readProgressions(segments: readonly Segment[]): Progression[] {
 function readGeneral(data: Uint8Array, grid: Grid) {
   const layers = uint16(data, 2)
   if (data.length < 10 || data[1] >= ORDERS.length || layers === 0) throw invalid('COD')
-  if (layers > MAX_LAYERS) throw new UnsupportedImageError(`it has ${layers} layers, and the limit is ${MAX_LAYERS}`)
-  if (data[4] > 1) throw new UnreadFeatureError('a component transform of JPEG 2000 Part 2')
+  if (layers > MAX_LAYERS) throw new UnreadFeatureError(`more than ${MAX_LAYERS} layers`)
+  if (data[4] > 1) throw new UnsupportedImageError('it uses a component transform of JPEG 2000 Part 2')
   return { order: data[1], layers, colourTransform: data[4] === 1 && grid.components.length >= 3 }
 }
 
@@ -120,12 +123,15 @@ function checkColourTransform({ components }: Coding, grid: Grid): void {
     const { dx, dy, precision } = grid.components[index]
     if (dx !== first.dx || dy !== first.dy || components[index].reversible !== components[0].reversible)
       throw new CorruptImageError('its colour transform joins components of different sizes or wavelets')
-    if (precision !== first.precision) throw new UnreadFeatureError('a colour transform across different bit depths')
+    if (precision !== first.precision)
+      throw new UnsupportedImageError('it uses a colour transform across different bit depths')
   }
 }
 
 /** The coding that a main header sets, or that a tile's header makes of the `main` one (A.6). */
 export function readCoding(segments: readonly Segment[], grid: Grid, main?: Coding): Coding {
+  if (segments.some(({ marker }) => PART_2_MARKERS.includes(marker)))
+    throw new UnsupportedImageError('it uses a transform of JPEG 2000 Part 2')
   const find = (kind: number, component?: number) =>
     segments.findLast(({ marker, data }) => marker === kind && (component === undefined || data[0] === component))?.data
   const cod = find(COD)

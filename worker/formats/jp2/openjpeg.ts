@@ -5,13 +5,21 @@ import { MB } from '../../runtime/budget.ts'
 import type { Band, DecodeRequest, Decoding, Master } from '../format.ts'
 import { finishPixels } from './finish.ts'
 import type { Layout } from './layout.ts'
+import { imageCensus } from './tile-parts.ts'
 
 const MAX_BYTES = 72 * MB
 const BAND_ROWS = 64
 
-/** It holds the codestream three times, 32-bit samples twice, its blocks' bookkeeping and the result. */
-const heapBytes = ({ grid, start, end }: Layout) =>
-  4 * MB + 3 * (end - start) + 13 * grid.x1 * grid.y1 * grid.components.length + 16_000 * grid.tileCount
+/** It holds the codestream three times, 32-bit samples twice, the result, and the state of every block and packet. */
+function heapBytes(layout: Layout): number {
+  const { grid, start, end } = layout
+  const samples = grid.x1 * grid.y1 * grid.components.length
+  const counts = 'coding' in layout && imageCensus(grid, layout.coding)
+  const state = counts
+    ? 700 * counts.blocks + (500 + 70 * layout.coding.layers) * counts.precincts
+    : 8 * MB + 20 * samples
+  return 4 * MB + 3 * (end - start) + 12 * samples + state + 16_000 * grid.tileCount
+}
 
 /** The package takes one or three components of one kind, on a grid that starts at 0. */
 export function fitsOpenJpeg(layout: Layout): boolean {

@@ -19,9 +19,6 @@ const MAX_STRIP_ROWS = 512
 const MAX_SINGLE_STRIP_ROWS = 576
 /** Strips end this far above the edges of code-blocks, so that their filters do not reach into the next row of them. */
 const STRIP_LEAD = 16
-/** A batch takes no more cells once it has this many bytes to read, or holds this many of its own. */
-const BATCH_SOURCE_BYTES = 3 * MB
-const BATCH_HELD_BYTES = 3 * MB
 /** What a batch of a long decode may hold in all without asking the budget for more. */
 const BATCH_BYTES = 16 * MB
 const PIXELS_BETWEEN_PAUSES = 1_000_000
@@ -80,22 +77,18 @@ function areaOf({ layout, level }: View, { x, y, width, height }: Rect): Bounds 
 
 export async function decodeWindow(input: Input, view: View, window: Rect): Promise<Decoding> {
   const { layout } = view
-  const { scope, reader } = input
+  const { scope } = input
   const channels = layout.channels.length
   const rowBytes = window.width * channels
   const area = areaOf(view, window)
   const strips = stripsOf(view, area, rowBytes)
   const stripBytes = (strips.reduce((most, { y0, y1 }) => Math.max(most, y1 - y0), 0) + 1) * rowBytes
-  const cells = cellsOf(view, strips, await indexTiles(input, layout, tilesIn(layout.grid, area, 2 ** view.level)))
+  const { open, brought } = await indexTiles(input, view, tilesIn(layout.grid, area, 2 ** view.level))
+  const cells = cellsOf(view, strips, open)
   let next = cells.next()
   const nextBatch = () => {
     const batch = new Batch(input, view)
-    for (
-      ;
-      !next.done && batch.sourceBytes < BATCH_SOURCE_BYTES && batch.heldBytes < BATCH_HELD_BYTES;
-      next = cells.next()
-    )
-      batch.add(next.value)
+    for (; !next.done && !batch.full; next = cells.next()) batch.add(next.value)
     return batch
   }
   let batch = nextBatch()
@@ -134,7 +127,7 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
       const excess = batch.close() - batchBytes
       const extra = excess > 0 ? reserveMore(excess, scope.signal) : undefined
       try {
-        await batch.load(reader)
+        await batch.load(brought)
         for (const cell of batch.cells) {
           if (unpaused >= PIXELS_BETWEEN_PAUSES) await pause(scope)
           unpaused = (unpaused >= PIXELS_BETWEEN_PAUSES ? 0 : unpaused) + pixelsOf(cell.area)
@@ -148,7 +141,7 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
   }
 
   return {
-    bytes: stripBytes + batchBytes + OWN_HEAP_BYTES,
+    bytes: stripBytes + batchBytes + brought.reduce((sum, { bytes }) => sum + bytes.length, 0) + OWN_HEAP_BYTES,
     async *bands() {
       await workspace.enter()
       try {
