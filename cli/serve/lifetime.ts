@@ -24,7 +24,8 @@ function watchOver(child: ChildProcess): void {
 export function tieWorkerdToThisProcess(): void {
   if (process.platform === 'win32') return
   const { env } = process
-  env.EDGELOUPE_WORKERD = env.MINIFLARE_WORKERD_PATH ?? createRequire(import.meta.resolve('miniflare'))('workerd').default
+  env.EDGELOUPE_WORKERD =
+    env.MINIFLARE_WORKERD_PATH ?? createRequire(import.meta.resolve('miniflare'))('workerd').default
   try {
     accessSync(LAUNCHER, constants.X_OK)
     env.MINIFLARE_WORKERD_PATH = LAUNCHER

@@ -12,7 +12,7 @@ import type { AppEnv } from '../routes/context.ts'
 const MAX_FORM_BYTES = 16_384
 
 /** A duration as Go prints it: `1h2m3s`. */
-export function goDuration(milliseconds: number): string {
+function goDuration(milliseconds: number): string {
   const seconds = Math.round(milliseconds / 1000)
   const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60]
   return `${hours ? `${hours}h` : ''}${hours || minutes ? `${minutes}m` : ''}${seconds % 60}s`

@@ -1,0 +1,182 @@
+import assert from 'node:assert/strict'
+import { existsSync, readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { test } from 'node:test'
+import { importSettings } from '../../cli/commands/import.ts'
+import { projectVariables, readWranglerConfig } from '../../cli/project.ts'
+import { environmentName, fields } from '../../worker/config/schema.ts'
+import { scratch } from './command.js'
+
+const CANTALOUPE = String.raw`# Für die Bibliothek
+http.port = 8182
+https.key_password = hunter2
+max_pixels = 400000000
+max_scale = 1.0
+endpoint.iiif.2.restrict_to_sizes = true
+endpoint.api.secret = it's #1 $pässword
+source.static = FilesystemSource
+FilesystemSource.BasicLookupStrategy.path_prefix = /srv/masters/ms_
+FilesystemSource.BasicLookupStrategy.path_suffix = .jp2
+HttpSource.BasicLookupStrategy.url_suffix = ?token=abc
+cache.server.derivative.ttl_seconds =
+overlays.BasicStrategy.string = \u00a9 Bibliothèque\nAll rights reserved
+delegate_script.enabled = true
+procesor.jpg.quality = 90
+`
+
+const RAIS = `# Für die Bibliothek
+Address = ":12415"
+TilePath = "/srv/bücher"
+IIIFBaseURL = "https://images.example.org"
+LogLevel = "CRIT"
+ImageMaxWidth = 4000
+SchemeMap = "acme=s3://bucket/p?region=x old=file:///srv/old"
+Plugins = "/opt/plugins/*.so, mine.so"
+TracerOut = "/var/log/trace.json"
+TracerFlushSeconds = 60
+`
+
+/** Imports the first of `files`, in a new folder that holds them all. */
+function imported(t, files, options) {
+  const folder = scratch(t, files)
+  const config = join(folder, 'wrangler.toml')
+  const log = t.mock.method(console, 'log', () => {})
+  try {
+    importSettings(join(folder, Object.keys(files)[0]), { config, ...options })
+  } finally {
+    log.mock.restore()
+  }
+  const read = (name) => readFileSync(join(folder, name), 'utf8')
+  const report = log.mock.calls[0].arguments[0].replaceAll(folder, '')
+  return { folder, config, read, report, variables: existsSync(config) && projectVariables(config) }
+}
+
+test("turns Cantaloupe's settings into ours, and keeps secrets out of the report and of committed files", (t) => {
+  const { folder, config, variables, report, read } = imported(t, { 'cantaloupe.properties': CANTALOUPE })
+  const open = {
+    MAX_PIXELS: '400000000',
+    ENDPOINT_IIIF_RESTRICT_TO_SIZES: 'true',
+    FILESYSTEMSOURCE_BASICLOOKUPSTRATEGY_PATH_PREFIX: 'ms_',
+    FILESYSTEMSOURCE_BASICLOOKUPSTRATEGY_PATH_SUFFIX: '.jp2',
+    R2SOURCE_BASICLOOKUPSTRATEGY_PATH_PREFIX: 'ms_',
+    R2SOURCE_BASICLOOKUPSTRATEGY_PATH_SUFFIX: '.jp2',
+    CACHE_SERVER_DERIVATIVE_TTL_SECONDS: '0',
+    OVERLAYS_BASICSTRATEGY_STRING: '© Bibliothèque\nAll rights reserved',
+  }
+  const secret = { ENDPOINT_API_SECRET: "it's #1 $pässword", HTTPSOURCE_BASICLOOKUPSTRATEGY_URL_SUFFIX: '?token=abc' }
+  assert.deepEqual({ ...readWranglerConfig(config).vars }, open)
+  assert.deepEqual(variables, { ...open, ...secret })
+  assert.equal(read('.gitignore'), '.dev.vars\n')
+  assert.equal(statSync(join(folder, '.dev.vars')).mode & 0o077, 0)
+  assert.doesNotMatch(report, /hunter2|ssword\b(?!\n)|token=/)
+  assert.match(report, /holds the certificates:\n +http\.port\n +https\.key_password\n/)
+  assert.match(report, /did you mean processor\.jpg\.quality\?\):\n +procesor/)
+  assert.match(report, /upload \/srv\/masters\/ --remote[\s\S]*Port the delegate/)
+})
+
+test("every setting of the schema is carried over under Cantaloupe's key", (t) => {
+  const switches = Object.entries(fields).filter(([, { kind }]) => kind === 'boolean')
+  const text = switches.map(([key, field]) => `${key} = ${Number(!field.default)}`).join('\n')
+  const { variables } = imported(t, { 'a.properties': text })
+  for (const [key, field] of switches) assert.equal(variables[environmentName(key)], String(!field.default), key)
+})
+
+test("turns RAIS's settings, and its defaults, into ours", (t) => {
+  const { variables, report } = imported(t, { 'rais.toml': RAIS })
+  assert.deepEqual(variables, {
+    ENDPOINT_IIIF_1_ENABLED: 'false',
+    ENDPOINT_IIIF_2_PREFIX: '/iiif',
+    ENDPOINT_IIIF_3_ENABLED: 'false',
+    BASE_URI: 'https://images.example.org',
+    LOG_APPLICATION_LEVEL: 'error',
+    MAX_PIXELS: '0',
+    MAX_SCALE: '0',
+    MAX_WIDTH: '4000',
+    MAX_HEIGHT: '2147483647',
+    PROCESSOR_JPG_QUALITY: '75',
+    PROCESSOR_JPG_PROGRESSIVE: 'false',
+    PLUGINS: 'json-tracer',
+    PLUGINS_JSON_TRACER_OUT: 'log',
+    PLUGINS_FLUSH_SECONDS: '20',
+    RAIS_SCHEME_MAP: 'acme=s3://bucket/p old=r2://MASTERS/old',
+    RAIS_INFO_OVERRIDES: 'true',
+  })
+  assert.match(report, /connections:\n +Address\n[\s\S]*upload \/srv\/bücher[\s\S]*mine\.so is not bundled/)
+})
+
+test("RAIS's capabilities are off unless its file turns them on", (t) => {
+  const capabilities = 'Jpg = true\nBaseURIRedirect = true\nsizebyw = true\nPng = false\n'
+  const { variables } = imported(t, {
+    'rais.toml': 'capabilitiesfile = "/etc/gone/cap.toml"',
+    'cap.toml': capabilities,
+  })
+  const off = variables.ENDPOINT_IIIF_DISABLED_FEATURES.split(', ')
+  for (const name of ['png', 'mirroring', 'sizeAboveFull']) assert.ok(off.includes(name), name)
+  for (const name of ['jpg', 'baseUriRedirect', 'sizeByW']) assert.ok(!off.includes(name), name)
+  assert.equal(variables.MAX_SCALE, undefined)
+})
+
+const utf16 = (text) => Buffer.from(text, 'utf16le')
+const SAVED_AS = {
+  'a byte-order mark': (text) => `\uFEFF${text}`,
+  CRLF: (text) => text.replaceAll('\n', '\r\n'),
+  CR: (text) => text.replaceAll('\n', '\r'),
+  'Latin-1': (text) => Buffer.from(text, 'latin1'),
+  'UTF-16': (text) => utf16(`\uFEFF${text.replaceAll('\n', '\r\n')}`),
+  'UTF-16 without a mark': utf16,
+  'big-endian UTF-16': (text) => utf16(`\uFEFF${text}`).swap16(),
+  'odd spacing': (text) => text.replace(/^(.*?) = ?(.*)$/gm, '\t $1\u00a0 =\t\u00a0$2  \u00a0\n'),
+  'no spacing': (text) => text.replace(/ = ?/g, '=').trim(),
+}
+
+test('files give the same settings however they were saved', (t) => {
+  const continued = (text) => text.replace('4000', '40\\ \r\n    00').replace('max_scale =', 'max_scale :\\\n')
+  for (const [name, text, more] of [
+    ['a.properties', CANTALOUPE, { continued }],
+    ['rais.toml', RAIS],
+  ]) {
+    const clean = imported(t, { [name]: text }).variables
+    for (const [form, save] of Object.entries({ ...SAVED_AS, ...more }))
+      assert.deepEqual(imported(t, { [name]: save(text) }).variables, clean, `${name} with ${form}`)
+  }
+})
+
+test('follows `extends`, and knows the names of Cantaloupe 3', (t) => {
+  const parent = 'max_width = 1\nresolver.static = AmazonS3Resolver\nAmazonS3Resolver.bucket.name = b\n'
+  const { variables } = imported(t, {
+    'a.properties': 'max_width 2\nextends = up/b.properties',
+    'up/b.properties': parent,
+  })
+  assert.deepEqual(variables, {
+    MAX_WIDTH: '2',
+    SOURCE_STATIC: 'S3Source',
+    S3SOURCE_BASICLOOKUPSTRATEGY_BUCKET_NAME: 'b',
+  })
+})
+
+test('adds to a project without losing what it has', (t) => {
+  const config = '# Mine\nname = "x"\n\n[vars] # too\nOWN = "1"\nMAX_WIDTH = 5\n\n[env.test.vars]\nMAX_HEIGHT = "9"\n'
+  const properties = 'max_width = 6\nmax_height = 7\nendpoint.api.secret = s'
+  const files = { 'a.properties': properties, 'wrangler.toml': config, '.dev.vars': 'TOKEN=t' }
+  assert.throws(() => imported(t, files), /other values for MAX_WIDTH\. --overwrite/)
+  assert.equal(imported(t, files, { overwrite: true, dryRun: true }).read('wrangler.toml'), config)
+  const { read } = imported(t, files, { overwrite: true })
+  assert.equal(read('wrangler.toml'), config.replace('= 5', '= "6"').replace('OWN', 'MAX_HEIGHT = "7"\nOWN'))
+  assert.equal(read('.dev.vars'), "TOKEN=t\nENDPOINT_API_SECRET='s'\n")
+})
+
+test('refuses what it cannot carry over, and names the cause', (t) => {
+  const cases = [
+    [{ 'a.properties': 'endpoint.public.auth.basic.enabled = yes' }, /Nothing was written[\s\S]*must be true or false/],
+    [{ 'a.properties': 'temp_pathname = D:\\tmp\\\nendpoint.api.enabled = true' }, /line 1: the backslash/],
+    [{ 'a.properties': 'extends = a.properties' }, /extends itself/],
+    [{ 'a.properties': Buffer.from([137, 80, 78, 71, 0, 0]) }, /is not text/],
+    [{ 'a.properties': '# Nothing' }, /holds no setting/],
+    [{ 'a.properties': 'max_width = 1', 'wrangler.toml': 'vars = { A = "1" }' }, /under a line \[vars\]/],
+    [{ 'rais.toml': 'Address = ":1"\nTilePath = /srv' }, /line 2/],
+    [{ 'rais.toml': 'JPGQuality = 101' }, /JPGQuality: processor\.jpg\.quality must be/],
+    [{ 'rais.toml': 'CapabilitiesFile = "cap.toml"' }, /cap\.toml is missing/],
+    [{ 'settings.txt': 'a = 1' }, /add --from/],
+  ]
+  for (const [files, message] of cases) assert.throws(() => imported(t, files), message)
+})
