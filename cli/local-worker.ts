@@ -1,5 +1,5 @@
 import { resolve } from 'node:path'
-import { Miniflare, type MiniflareOptions } from 'miniflare'
+import type { Miniflare, MiniflareOptions } from 'miniflare'
 import { environmentName } from '../worker/config/schema.ts'
 import { MAIN_MODULE, type WorkerModules } from './bundle.ts'
 
@@ -61,6 +61,8 @@ export function workerOptions(options: LocalWorkerOptions): WorkerOptions {
 
 /** Runs the real Worker in workerd, on the loopback address. */
 export async function startLocalWorker(options: LocalWorkerOptions): Promise<{ url: string; miniflare: Miniflare }> {
+  // It is slow to load, and a mistyped command should fail at once.
+  const { Miniflare } = await import('miniflare')
   const miniflare = new Miniflare({
     host: HOST,
     port: options.direct ? 0 : options.port,

@@ -1,5 +1,5 @@
 import { lifecycles } from './app.ts'
-import { STARTING, STOPPING } from './config/local-events.ts'
+import { SETTLED, STARTING, STOPPING } from './config/local-events.ts'
 import type { Env } from './runtime/scope.ts'
 
 type Handler = ExportedHandler<Env> & Required<Pick<ExportedHandler<Env>, 'fetch'>>
@@ -17,14 +17,15 @@ export function servedLocally(server: Handler, { addClientAddress }: { addClient
     },
 
     async scheduled(event, env, context) {
-      if (event.cron === STOPPING) for (const { stop } of lifecycles) await stop()
-      else if (event.cron !== STARTING) await server.scheduled?.(event, env, context)
-      else
-        for (const { start } of lifecycles)
-          await start(env, context).catch((error) => {
-            console.error(error.message)
-            throw error
-          })
+      if (event.cron !== STARTING && event.cron !== STOPPING) return server.scheduled?.(event, env, context)
+      try {
+        for (const { start, stop } of lifecycles) await (event.cron === STARTING ? start(env, context) : stop())
+      } catch (error) {
+        console.error((error as Error).message)
+        throw error
+      } finally {
+        console.log(SETTLED)
+      }
     },
   }
 }

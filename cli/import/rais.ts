@@ -70,7 +70,8 @@ function convertUrl(file: RaisFile, conversion: Conversion): void {
 
 function convertSchemeMap(file: RaisFile, conversion: Conversion): void {
   const pairs = (file.take('SchemeMap').match(/\S+/g) ?? []).map((pair) => {
-    const [, scheme, folder] = /^([^=]+)=file:\/\/(.*)$/i.exec(pair) ?? []
+    const [, name = '', folder] = /^([^=]+)=file:\/\/(.*)$/i.exec(pair) ?? []
+    const scheme = name.toLowerCase()
     if (folder)
       conversion.notes.push(`Copy ${scheme}:// with \`edgeloupe upload ${folder} --prefix ${scheme}/ --remote\`.`)
     return folder ? `${scheme}=r2://MASTERS/${scheme}` : pair.replace(/\?.*/, '')
