@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { text } from 'node:stream/consumers'
 import { after, test } from 'node:test'
@@ -136,4 +137,12 @@ test('the example decoder gives exact pixels, and clear refusals', async () => {
 test('the example streamer serves any range of its test card', async () => {
   const { data, channels } = await server.pixels('/iiif/3/testcard:300x200/290,190,10,10/max/0/default.png')
   assert.deepEqual([data[0], data[99 * channels]], [(290 ^ 190) & 255, (299 ^ 199) & 255])
+})
+
+test('the manual shows the example plugins as they are', () => {
+  const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8')
+  for (const name of ['example-streamer', 'example-decoder']) {
+    const withoutImports = read(`worker/plugins/bundled/${name}.ts`).replace(/^import .*\n/gm, '')
+    assert.ok(read('docs/plugins.md').includes(withoutImports), name)
+  }
 })

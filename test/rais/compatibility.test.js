@@ -53,7 +53,7 @@ test("RAIS's URLs work: the bare prefix, bare slashes, native quality, ?download
 test('the scheme map leads to its prefix, and nowhere else', async () => {
   const bucket = await server.miniflare.getR2Bucket('MASTERS')
   for (const key of ['acme/x/y.jpg', 'acme-secret.jpg', 'secret.jpg']) await bucket.put(key, new Uint8Array(master))
-  for (const identifier of ['acme://x/y.jpg', 'ACME%3A%2F%2Fx%2Fy.jpg'])
+  for (const identifier of ['acme://x/y.jpg', 'acme%3A%2F%2Fx%2Fy.jpg'])
     assert.equal((await server.json(`/iiif/${identifier}/info.json`)).width, 400)
   for (const identifier of [
     'acme://../secret.jpg',
@@ -61,6 +61,8 @@ test('the scheme map leads to its prefix, and nowhere else', async () => {
     'r2://MASTERS/secret.jpg',
     's3://b/k',
     'acme://',
+    'acme:///x/y.jpg',
+    'ACME://x/y.jpg',
   ])
     assert.equal(await status(`/iiif/${encodeURIComponent(identifier)}/info.json`), 404, identifier)
 })
