@@ -82,6 +82,15 @@ test('a palette may have deep entries, more than 256 of them, and a channel besi
   assert.deepEqual((await firstPixel(jp2File(codestream, { header }))).pixel, [3, 200, 51, 99])
 })
 
+test('a palette offers reduced levels only if it is a ramp, where averaging indexes averages colours', async () => {
+  const levelsWith = async (entries) => {
+    const header = [colr(17), box('pclr', u16(4), 1, 7, entries), box('cmap', u16(0), 1, 0)]
+    return (await open(jp2File(encode(flat(2), { components: [{ precision: 2 }] }), { header }))).description.levels
+      .length
+  }
+  assert.deepEqual([await levelsWith([255, 170, 85, 0]), await levelsWith([0, 200, 30, 255])], [4, 1])
+})
+
 test('subsampled components are spread over their pixels, in every window', async () => {
   const image = picture(83, 61)
   const components = [{}, { dx: 2, dy: 2 }, { dx: 3, dy: 1 }]

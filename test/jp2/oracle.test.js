@@ -85,8 +85,8 @@ test('windows of any Part 1 encoding match OpenJPEG: exactly if reversible, othe
     else if (changes) options.progressions = [...changes, { order: options.order }]
     const codestream = encode(image, options)
     const level = Math.ceil(255 / (2 ** (depth.precision ?? 8) - 1))
-    // OpenJPEG takes PPM's headers tile by tile, whatever the order of the tile-parts.
-    const twin = options.packed === 'main' ? encode(image, { ...options, interleave: false }) : codestream
+    // OpenJPEG misreads packed headers where tile-parts are interleaved or have no body.
+    const twin = options.packed ? encode(image, { ...options, packed: undefined }) : codestream
     await assertLikeOpenJpeg(codestream, options.reversible ? 0 : level, { seed: options.seed, twin })
     if (options.reversible && options.dropped === 0 && level === 1)
       assert.equal(maxDifference(await decodeAll(codestream), image), 0)
@@ -117,6 +117,20 @@ for (const [name, ht, loss] of [
       const codestream = encodePackaged(image, { ...options, ht, precincts, loss: lossy ? loss : undefined })
       return assertLikeOpenJpeg(codestream, lossy ? 1 : 0)
     }))
+
+test('packet headers may be packed in the main header or in those of tile-parts', async () => {
+  for (const packed of ['main', 'tile'])
+    await assertLikeOpenJpeg(encode(picture(70, 50), { packed, tileSize: [40, 40], parts: 3, layers: 4, sop: true }), 0)
+})
+
+test('the last packed header may give passes and no bytes', async () => {
+  const image = picture(9, 9, 1)
+  for (let seed = 1; seed <= 30; seed++)
+    assert.equal(
+      maxDifference(await decodeAll(encode(image, { packed: 'tile', layers: 9, levels: 1, seed })), image),
+      0,
+    )
+})
 
 test('a region of interest is scaled back', async () => {
   const image = picture(70, 50)

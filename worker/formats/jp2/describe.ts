@@ -1,4 +1,5 @@
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
+import { area } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
 import type { ByteReader } from '../../sources/source.ts'
 import type { Description, Input, Level } from '../format.ts'
@@ -22,6 +23,7 @@ const READ_AHEAD_BYTES = 256 << 10
 const DESCRIBE_BYTES = 4 * MB
 /** Descriptions stay small. A file with a longer list is walked instead. */
 const MAX_LISTED_TILE_PARTS = 20_000
+const MAX_SMALLEST_LEVEL_PIXELS = 8_000_000
 
 /** The tile-parts that TLM lists (A.7.1), unless they do not fit in the `available` bytes. */
 function listTileParts(segments: readonly Segment[], grid: Grid, available: number): Uint8Array | undefined {
@@ -69,11 +71,20 @@ async function readCodestream(cursor: Cursor, start: number, end: number, header
   }
 }
 
+/** Reduced levels average their samples, which means nothing for the indexes of a palette that is not a ramp. */
+const hasIndexedColour = ({ channels }: Layout) =>
+  channels.some(({ palette = [] }) => {
+    const [first, last] = [palette[0], palette[palette.length - 1]]
+    const onRamp = (index: number) => first + ((last - first) * index) / Math.max(1, palette.length - 1)
+    return [...palette].some((value, index) => Math.abs(value - onRamp(index)) > 2)
+  })
+
 /** Every level that has a sample of each component. */
 function levelsOf(layout: Layout): Level[] {
   const { grid } = layout
   const used = layout.channels.map(({ component }) => component)
-  const most = 'coding' in layout ? Math.min(30, ...used.map((index) => layout.coding.components[index].levels)) : 0
+  const reducible = 'coding' in layout && !hasIndexedColour(layout)
+  const most = reducible ? Math.min(30, ...used.map((index) => layout.coding.components[index].levels)) : 0
   const levels: Level[] = []
   for (let scale = 1; scale <= 2 ** most; scale *= 2) {
     const shrunk = (size: number) => Math.ceil(size / scale)
@@ -111,7 +122,9 @@ async function readHeaders(reader: ByteReader): Promise<Description<Layout>> {
   const levels = levelsOf(layout)
   const { width, height } = levels[0]
   const embedded = readMetadata(found.metadata)
-  return { format: 'jp2', width, height, pageCount: 1, levels, access: 'random', colour, ...embedded, layout }
+  // With no small level, a zoomed-out tile costs most of the file, and a prepared pyramid pays as for a flat master.
+  const access = area(levels[levels.length - 1]) > MAX_SMALLEST_LEVEL_PIXELS ? 'sequential' : 'random'
+  return { format: 'jp2', width, height, pageCount: 1, levels, access, colour, ...embedded, layout }
 }
 
 export async function describe({ reader, page, scope }: Input): Promise<Description<Layout>> {

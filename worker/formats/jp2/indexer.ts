@@ -100,7 +100,6 @@ export class Indexer {
     let offset = part.body
     let grids: BlockGrid[] = []
     let last: Packet | undefined
-    // Packed headers of empty packets have no bytes in the body.
     while (offset < part.end || (packed && tile.headers?.length)) {
       const start = cursor.held(offset, 2) ?? (await cursor.fetch(offset, 2))
       if (offset < part.end && uint16(start, 0) === EOC && !tile.headers?.length) return
@@ -133,6 +132,12 @@ export class Indexer {
       tile.packetsDone++
       offset = body + length
     }
+  }
+
+  /** PPT may run ahead of the packets' bodies, so headers that are left at the end are of packets with no body. */
+  async addLeftHeaders(cursor: Cursor, end: number): Promise<void> {
+    for (const [tile, { headers }] of this.tiles)
+      if (headers?.length) await this.addByHeaders({ tile, segments: [], body: end, end }, cursor, new Uint8Array(0))
   }
 
   #grow(more: number): void {

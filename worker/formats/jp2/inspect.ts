@@ -15,6 +15,9 @@ function adviceFor(layout: WindowedLayout, { levels }: Description<Layout>): str
   const missingLevels = Math.ceil(Math.log2(Math.max(smallest.width, smallest.height) / THUMBNAIL_SIDE))
   const tiled = grid.tileCount > 1
   const advice = [
+    levels.length === 1 &&
+      layout.channels.some(({ palette }) => palette) &&
+      'Store RGB: a palette has no reduced levels.',
     missingLevels > 0 && `Add ${missingLevels} more resolution level(s): thumbnails decode far more than they show.`,
     census(resolutionsOf(grid, coding, 0)).largestPrecinct > MAX_BLOCKS_FOR_PLT &&
       'Use precincts of 256x256: the data of one window is scattered through the file.',

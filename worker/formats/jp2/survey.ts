@@ -48,6 +48,7 @@ async function walk(input: Input, layout: WindowedLayout, indexer: Indexer, curs
     offset = part.end
     if (parts % TILE_PARTS_BETWEEN_PAUSES === 0) await pause(input.scope)
   }
+  await indexer.addLeftHeaders(cursor, layout.end)
   if (4 * table.length > MAX_SURVEY_BYTES) throw tooLarge()
   table.words.set([SURVEY_VERSION, table.length])
   for (const [tile, { entry }] of indexer.tiles) table.words[SURVEY_TILES + tile] = entry
