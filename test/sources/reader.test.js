@@ -3,6 +3,7 @@ import { it } from 'node:test'
 import fc from 'fast-check'
 import { memoryCaches } from '../../worker/runtime/memory-cache.ts'
 import { openReader } from '../../worker/sources/reader.ts'
+import { mergeRanges } from '../../worker/sources/spans.ts'
 import { createScope } from '../support/direct.js'
 
 const byteAt = (offset) => (offset * 31 + Math.floor(offset / 251)) % 256
@@ -71,6 +72,14 @@ it('reads at most 4 times the bytes wanted when two round trips allow it', async
     assert.ok(file.bytesRead() <= 4 * ranges.reduce((sum, { length }) => sum + length, 0))
   })
   await fc.assert(property, { seed: 3 })
+})
+
+it('spends spare bytes only if they buy two round trips', async () => {
+  for (const [spareBytes, spans] of [
+    [4e6, 12],
+    [3e6, 20],
+  ])
+    assert.equal(mergeRanges(spaced(20, 400_000, 100), 100, spareBytes).length, spans)
 })
 
 it('holds little more than the wanted bytes, however much it reads through', async () => {

@@ -64,7 +64,7 @@ class Reader implements ByteReader {
     return bytes.length === length ? bytes : bytes.subarray(0, length)
   }
 
-  async readRanges(ranges: readonly ByteRange[]): Promise<Uint8Array[]> {
+  async readRanges(ranges: readonly ByteRange[], spareBytes = 0): Promise<Uint8Array[]> {
     const find = this.#finder()
     const results = new Array<Uint8Array>(ranges.length)
     const missing: Wanted[] = []
@@ -76,7 +76,7 @@ class Reader implements ByteReader {
     })
     if (missing.length === 0) return results
     const share = Math.max(1, Math.floor((REQUEST_ALLOWANCE - this.#requests) / 4))
-    const spans = mergeRanges(missing, this.#ignoresRanges ? 1 : share)
+    const spans = mergeRanges(missing, this.#ignoresRanges ? 1 : share, spareBytes)
     const leastBytes = spans.length === 1 ? this.#thriftyBytes : 0
     let heldWaste = 0
     const connection = async () => {

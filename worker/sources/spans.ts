@@ -18,11 +18,12 @@ export interface Span<Range extends ByteRange> extends ByteRange {
 }
 
 /** Which gaps to read through, as indexes into `gaps`. The smallest go first. */
-function gapsToClose(gaps: readonly number[], wanted: number, maxSpans: number): Set<number> {
+function gapsToClose(gaps: readonly number[], wanted: number, maxSpans: number, spareBytes: number): Set<number> {
   const closed: number[] = []
   const count = () => gaps.length + 1 - closed.length
   let allowance = wanted * WASTE_RATIO
-  for (const index of [...gaps.keys()].sort((a, b) => gaps[a] - gaps[b])) {
+  const bySize = [...gaps.keys()].sort((a, b) => gaps[a] - gaps[b])
+  for (const index of bySize) {
     const gap = gaps[index]
     const spans = count()
     const cheap = gap <= allowance && (gap <= SMALL_GAP || spans > CONNECTIONS)
@@ -31,13 +32,22 @@ function gapsToClose(gaps: readonly number[], wanted: number, maxSpans: number):
     allowance -= gap
     closed.push(index)
   }
+  const toTwoTrips = bySize.slice(closed.length, Math.max(0, gaps.length + 1 - 2 * CONNECTIONS))
+  if (toTwoTrips.reduce((sum, index) => sum + gaps[index], 0) <= spareBytes) closed.push(...toTwoTrips)
   // Merging that saved no whole round trip only added bytes.
   while (count() % CONNECTIONS && count() < maxSpans && gaps[closed[closed.length - 1]] > SMALL_GAP) closed.pop()
   return new Set(closed)
 }
 
-/** Groups ranges, in any order and overlapping or not, into at most `maxSpans` requests. */
-export function mergeRanges<Range extends ByteRange>(ranges: readonly Range[], maxSpans: number): Span<Range>[] {
+/**
+ * Groups ranges, in any order and overlapping or not, into at most `maxSpans` requests. Up to `spareBytes` more are read
+ * through if that brings them down to two round trips.
+ */
+export function mergeRanges<Range extends ByteRange>(
+  ranges: readonly Range[],
+  maxSpans: number,
+  spareBytes = 0,
+): Span<Range>[] {
   const sorted = ranges.toSorted((a, b) => a.offset - b.offset)
   const gaps: number[] = []
   const ends: number[] = []
@@ -48,7 +58,7 @@ export function mergeRanges<Range extends ByteRange>(ranges: readonly Range[], m
     wanted += Math.max(0, offset + length - Math.max(end, offset))
     ends.push(Math.max(end, offset + length))
   }
-  const closed = gapsToClose(gaps, wanted, maxSpans)
+  const closed = gapsToClose(gaps, wanted, maxSpans, spareBytes)
   const spans: Span<Range>[] = []
   for (let last = 0, first = 0, waste = 0; last < sorted.length; last++) {
     if (closed.has(last)) {
