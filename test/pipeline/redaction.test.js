@@ -126,3 +126,10 @@ test('a decoder may skip detail for a lossy output, but not near a secret', asyn
     [80, undefined, undefined],
   )
 })
+
+test('a box grows by what the format says its pixels spread, at full resolution too', async () => {
+  const white = { width: 9, height: 1, channels: 1, data: new Uint8Array(9).fill(255) }
+  const master = syntheticMaster(white, { format: { bleed: () => 2 } })
+  const { data } = await renderPixels(master, { redactions: [{ x: 4, y: 0, width: 1, height: 1 }] })
+  assert.deepEqual([...data], [255, 255, 0, 0, 0, 0, 0, 255, 255])
+})

@@ -19,7 +19,7 @@ function between(left: number, top: number, right: number, bottom: number): Rect
 /** Every pixel of a stored level in which something of the redacted boxes can show. */
 export function hiddenOnLevel({ description, format }: Master, level: number, redactions: readonly Rect[]): Rect[] {
   if (redactions.length === 0) return []
-  const bleed = level === 0 ? 0 : (format.bleed?.(description, level) ?? DEFAULT_BLEED)
+  const bleed = format.bleed?.(description, level) ?? (level === 0 ? 0 : DEFAULT_BLEED)
   const across = levelScale(description, description.levels[level], 'width')
   const down = levelScale(description, description.levels[level], 'height')
   const picture = { x: 0, y: 0, ...uprightSize(description, description.orientation) }
