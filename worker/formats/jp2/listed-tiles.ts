@@ -17,8 +17,8 @@ import { hasUsableLengths } from './survey.ts'
 import { readTilePart } from './tile-parts.ts'
 
 /** With more tile-parts to look at than this, one survey that is kept for good is the better buy. */
-const MAX_PARTS = 128
-const MAX_READ_BYTES = 2 * MB
+const MAX_PARTS = 1500
+const MAX_READ_BYTES = 3 * MB
 
 interface ListedPart extends ByteRange {
   readonly tile: number
@@ -44,14 +44,18 @@ function partsOf({ firstTilePart }: WindowedLayout, list: Uint8Array, tiles: Rea
 
 /**
  * The headers of `parts`. A zoomed-out view needs many tiles but only the start of each, so it reads its likely packets
- * along with them rather than queue for connections twice. A level has about 0.4 of the bytes of the one above.
+ * along with them rather than queue for connections twice.
+ * A level has at most about half the bytes of the one above, and 0.8 of its samples' own size.
  */
 function rangesOf({ layout, level }: View, parts: readonly ListedPart[], headerBytes: number): ByteRange[] {
   const { order, layers } = layout.coding
   const smallestFirst = ORDERS[order].startsWith('R') || (ORDERS[order] === 'LRCP' && layers === 1)
-  const share = smallestFirst && level >= 2 && parts.length > CONNECTIONS ? 0.4 ** level : 0
+  const share = smallestFirst && level >= 2 && parts.length > CONNECTIONS ? 0.5 ** level : 0
+  const { tileWidth, tileHeight, components } = layout.grid
+  const most = (0.8 * tileWidth * tileHeight * components.length * components[0].precision) / 8 / 4 ** level
   const left = new Map<number, number>()
-  for (const { tile, length } of parts) left.set(tile, (left.get(tile) ?? 0) + Math.ceil(share * length))
+  for (const { tile, length } of parts)
+    left.set(tile, Math.ceil(Math.min(most, (left.get(tile) ?? 0) + share * length)))
   const affordable = left.values().reduce((sum, bytes) => sum + bytes, parts.length * headerBytes) <= MAX_READ_BYTES
   return parts.map(({ tile, offset, length }) => {
     const packets = affordable ? Math.min(length, left.get(tile) ?? 0) : 0
@@ -67,28 +71,34 @@ export async function readListedTiles(input: Input, view: View, tiles: number[])
   if (!tileParts || !hasUsableLengths(layout)) return undefined
   const { reader, scope } = input
   const parts = partsOf(layout, tileParts, new Set(tiles))
-  const most = tiles.slice(0, MAX_PARTS).map((tile) => census(resolutionsOf(grid, coding, tile)).precincts)
-  const headerBytes = 256 + 3 * coding.layers * Math.max(...most)
-  if (parts.length > MAX_PARTS || parts.length * headerBytes > MAX_READ_BYTES) return undefined
+  if (parts.length > MAX_PARTS) return undefined
+  // The first and last tiles may be slivers.
+  const samples = [tiles[0], tiles[tiles.length >> 1], tiles[tiles.length - 1]]
+  const precincts = Math.max(...samples.map((tile) => census(resolutionsOf(grid, coding, tile)).precincts))
+  const headerBytes = 256 + 3 * coding.layers * precincts
+  if (parts.length * headerBytes > MAX_READ_BYTES) return undefined
   const ranges = rangesOf(view, parts, headerBytes)
-  const tableBytes = 16 * headerBytes
+  const tableBytes = 12 * headerBytes
   const charge = (bytes: number) => {
     if (bytes > tableBytes) throw new CorruptImageError('a tile has far more packets than the main header implies')
   }
   const reservation = await budget.reserve(readBytes(ranges) + tiles.length * tableBytes, scope.signal)
   try {
     const brought = (await reader.readRanges(ranges)).map((bytes, place) => ({ offset: ranges[place].offset, bytes }))
-    const indexers = new Map(tiles.map((tile) => [tile, new Indexer(layout, true, charge)]))
     const cursor = new Cursor(reader, layout.end, headerBytes)
-    for (const [place, { tile, offset, length }] of parts.entries()) {
-      cursor.hold(offset, brought[place].bytes)
-      const part = await readTilePart(cursor, offset, grid)
-      const asListed = part.tile === tile && part.end === offset + length
-      if (!asListed || !indexers.get(tile)?.addByLengths(part)) return undefined
+    const entries = new Map<number, Uint32Array>()
+    for (const [tile, places] of Map.groupBy(parts.keys(), (place) => parts[place].tile)) {
+      const indexer = new Indexer(layout, true, charge)
+      for (const place of places) {
+        const { offset, length } = parts[place]
+        cursor.hold(offset, brought[place].bytes)
+        const part = await readTilePart(cursor, offset, grid)
+        if (part.tile !== tile || part.end !== offset + length || !indexer.addByLengths(part)) return undefined
+      }
+      if (!indexer.complete) return undefined
+      entries.set(tile, indexer.table.words.slice(0, indexer.table.length))
     }
-    if (indexers.values().some((indexer) => indexer.tiles.size === 0 || !indexer.complete)) return undefined
-    const entries = new Map([...indexers].map(([tile, { table }]) => [tile, table.words.slice(0, table.length)]))
-    return { entries, brought }
+    return entries.size === tiles.length ? { entries, brought } : undefined
   } catch (error) {
     if (error instanceof CorruptImageError) return undefined
     throw error

@@ -13,14 +13,16 @@ import { heapFor, paint } from './paint.ts'
 import type { View } from './subband.ts'
 import { indexTiles, type Tile } from './tile-index.ts'
 
-const MAX_STRIP_BYTES = 18 * MB
+const STRIP_BYTES = 9 * MB
+/** Strips that are lower than a row of code-blocks decode them again, so very wide ones may take twice the bytes. */
+const LOW_STRIP_ROWS = 128
 const MAX_STRIP_ROWS = 512
 /** A tile with the margin that a resampler adds is still one strip. */
 const MAX_SINGLE_STRIP_ROWS = 576
 /** Strips end this far above the edges of code-blocks, so that their filters do not reach into the next row of them. */
 const STRIP_LEAD = 16
 /** What a batch of a long decode may hold in all without asking the budget for more. */
-const BATCH_BYTES = 16 * MB
+const BATCH_BYTES = 12 * MB
 const PIXELS_BETWEEN_PAUSES = 1_000_000
 /** Windows larger than this are no viewer's tiles. */
 const PASSING_PIXELS = 4_500_000
@@ -40,8 +42,9 @@ function* split(view: View, cell: Cell, heapBytes: number): Generator<Cell> {
 
 function stripsOf({ layout, level }: View, area: Bounds, rowBytes: number): Bounds[] {
   const height = area.y1 - area.y0
-  if (height <= MAX_SINGLE_STRIP_ROWS && height * rowBytes <= MAX_STRIP_BYTES) return [area]
-  const rows = Math.min(MAX_STRIP_ROWS, 2 ** Math.floor(Math.log2(MAX_STRIP_BYTES / rowBytes)))
+  if (height <= MAX_SINGLE_STRIP_ROWS && height * rowBytes <= STRIP_BYTES) return [area]
+  const fitting = 2 ** Math.floor(Math.log2(STRIP_BYTES / rowBytes))
+  const rows = fitting < LOW_STRIP_ROWS ? 2 * fitting : Math.min(MAX_STRIP_ROWS, fitting)
   // Filters stop at the edges of tiles, which are then the better places to cut.
   const lead = rows > 2 * STRIP_LEAD && layout.grid.tileHeight > 2 * rows * 2 ** level ? STRIP_LEAD : 0
   const strips: Bounds[] = []
