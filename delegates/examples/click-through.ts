@@ -1,4 +1,4 @@
-import { clickThrough } from '../../worker/public.ts'
+import { clickThrough } from 'edgeloupe'
 
 /** Shows images to those who agree to the terms, by IIIF Authorization Flow 2.0. Needs the secret TERMS_KEY. */
 export default clickThrough<{ TERMS_KEY: string }>({

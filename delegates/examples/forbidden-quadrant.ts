@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Refuses any region that reaches into the bottom right quarter. To show the rest of it, redact instead. */
 export default {

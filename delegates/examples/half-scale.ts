@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Refuses any image above half scale. The scale is the region's, so tiles cannot be stitched into more. */
 export default {

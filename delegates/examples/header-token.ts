@@ -1,4 +1,4 @@
-import { type Delegate, sameSecret } from '../../worker/public.ts'
+import { type Delegate, sameSecret } from 'edgeloupe'
 
 /** Asks for the secret API_TOKEN in an X-Api-Token header. */
 export default {

@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Serves only identifiers under public/. Naming what is allowed is safer than naming what is not. */
 export default {

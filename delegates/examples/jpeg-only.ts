@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Refuses every output format but JPEG. */
 export default {

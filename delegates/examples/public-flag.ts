@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Serves an image only if its row in a D1 table says that it is public. */
 export default {

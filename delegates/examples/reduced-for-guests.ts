@@ -1,4 +1,4 @@
-import { type Delegate, sameSecret } from '../../worker/public.ts'
+import { type Delegate, sameSecret } from 'edgeloupe'
 
 /** Members, known by a cookie, see everything. Guests are sent to the same image at a quarter of its size. */
 export default {

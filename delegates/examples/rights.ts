@@ -1,4 +1,4 @@
-import type { Delegate, DelegateContext } from '../../worker/public.ts'
+import type { Delegate, DelegateContext } from 'edgeloupe'
 
 const LICENCE = 'http://creativecommons.org/licenses/by/4.0/'
 

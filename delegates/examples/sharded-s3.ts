@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Finds `Atlas` at a/Atlas.jp2. Needs source.static=S3Source and S3Source.lookup_strategy=ScriptLookupStrategy. */
 export default {

@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Turns away clients that call themselves crawlers. A client can claim any name, so this is no lock. */
 export default {

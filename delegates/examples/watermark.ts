@@ -1,4 +1,4 @@
-import type { Delegate } from '../../worker/public.ts'
+import type { Delegate } from 'edgeloupe'
 
 /** Boxes to hide, in full-resolution pixels. A real list would come from a database. */
 const HIDDEN = new Map([['letter.tif', [{ x: 120, y: 80, width: 200, height: 60 }]]])
