@@ -47,6 +47,19 @@ async function run() {
   await import(main)
 }
 
+/** npm passes a signal only to the shell that it runs a command in, which ends without passing it on. */
+function endWithShell() {
+  const shell = process.ppid
+  const check = setInterval(() => {
+    if (process.ppid === shell) return
+    clearInterval(check)
+    process.kill(process.pid, 'SIGTERM')
+  }, 200).unref()
+}
+
+// A script that sends the command to the background means it to outlive the shell.
+if (/(edgeloupe|cli\/bin\.js)\b[^&]*$/.test(process.env.npm_lifecycle_script ?? '')) endWithShell()
+
 const node = major < 24 && !process.env.EDGELOUPE_RELAUNCHED && packagedNode()
 if (node) runUnder(node)
 else if (major > 22 || (major === 22 && minor >= 19)) await run()

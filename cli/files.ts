@@ -42,13 +42,20 @@ function encodingOf(bytes: Buffer): string {
   return isUtf8(bytes) ? 'utf-8' : 'windows-1252'
 }
 
+/** A file that two editors have saved can be UTF-8 in some lines only. */
+const decodeByLine = (bytes: Buffer): string =>
+  bytes.toString('latin1').replace(/.+/g, (raw) => {
+    const line = Buffer.from(raw, 'latin1')
+    return new TextDecoder(isUtf8(line) ? 'utf-8' : 'windows-1252').decode(line)
+  })
+
 /** A text file as editors save it: UTF-8, UTF-16 or else Latin-1, with any line ends, which come back as `\n`. */
 export function readText(path: string): { text: string; encoding: string } {
   requireKind('file', path)
   if (statSync(path).size > MAX_TEXT_BYTES) throw new UsageError(`${path} is over 4 MiB: too large for a settings file`)
   const bytes = readFileSync(path)
   const encoding = encodingOf(bytes)
-  const text = new TextDecoder(encoding).decode(bytes)
+  const text = encoding === 'windows-1252' ? decodeByLine(bytes) : new TextDecoder(encoding).decode(bytes)
   if (text.includes('\0')) throw new UsageError(`${path} is not text in UTF-8, UTF-16 or Latin-1`)
   // Joined files keep their byte-order marks, and DOS editors end with Ctrl-Z.
   const ending = text.endsWith('\x1a') ? -1 : undefined

@@ -114,6 +114,7 @@ function convertPlugins(file: RaisFile, conversion: Conversion): void {
 export function convertRais(path: string): Conversion {
   const conversion = new Conversion()
   const file = new RaisFile(path)
+  if (file.left.length === 0) return conversion
   for (const [key, value] of Object.entries(RAIS_DEFAULTS)) conversion.set(key, value)
   convertUrl(file, conversion)
   for (const [name, key] of Object.entries(RENAMED)) {

@@ -32,7 +32,7 @@ async function servesTiles(t, cwd, ...command) {
   const tiled = await original.clone().tiff({ tile: true, pyramid: true, compression: 'deflate' }).toBuffer()
   const images = scratch(t, { 'page.tif': tiled, 'other.jp2': readFileSync(join(root, 'samples/dragons.jp2')) })
   const args = [...command.slice(1), '--images', images, '--port', '0']
-  const { child, printed, ended } = launch(command[0], args, { cwd, env, detached: true })
+  const { child, printed, ended } = launch(command[0], args, { cwd, env })
   const [, url] = await printed(/ at (http:\S+)\n/)
   try {
     const pixels = async (path) => toPixels(Buffer.from(await (await fetch(url + path)).arrayBuffer()))
@@ -41,8 +41,8 @@ async function servesTiles(t, cwd, ...command) {
     assert.equal((await pixels('/iiif/2/other.jp2/0,0,1024,1024/256,/0/default.webp')).height, 256)
     assert.match(await (await fetch(url)).text(), /page\.tif/)
   } finally {
-    // As Ctrl-C does.
-    process.kill(-child.pid, 'SIGINT')
+    // Only npm is told, as a process manager would.
+    child.kill()
     await ended
   }
   await untilClosed(url)
