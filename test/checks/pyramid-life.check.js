@@ -5,9 +5,18 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Miniflare } from 'miniflare'
 import { workerOptions } from '../../cli/local-worker.ts'
 import { API, costsOf, eventually, runTask, setFaults } from '../cache/support.js'
+import {
+  completions,
+  fetchAndTrace,
+  logged,
+  prepare,
+  SETTINGS,
+  storedKeys,
+  url,
+  withServer,
+} from '../prepared/support.js'
 import { fromPixels, picture } from '../support/pixels.js'
 import { testModules } from '../support/server.js'
-import { completions, fetchAndTrace, logged, prepare, SETTINGS, storedKeys, url, withServer } from './support.js'
 
 const png = await fromPixels(picture(1100, 1100)).png({ compressionLevel: 1 }).toBuffer()
 const files = { 'a.png': png }
@@ -39,21 +48,26 @@ describe('the life of a pyramid', { concurrency: 4 }, () => {
       withServer({ files, ...options }, async (server) => assert.deepEqual(await bucketCalls(server, TILE), [])))
 
   test('goes on where the last run stopped, and serves the rows it has', () =>
-    withServer({ files, settings: { 'cache.server.source.pixels_per_run': 1_000_000 } }, async (server) => {
-      const expected = await server.bytes(TILE)
-      await eventually(() => logged(server, /^Prepared part of/).length)
-      const bucket = await bucketOf(server)
-      const first = (await storedKeys(server)).find((key) => key.endsWith('/0/0/0'))
-      const { uploaded } = await bucket.head(first)
-      assert.ok(await usesCopy(server))
-      await prepare(server, TILE)
-      assert.deepEqual((await bucket.head(first)).uploaded, uploaded)
-      assert.deepEqual(await server.bytes(TILE), expected)
-      for (const path of ['1024,1024,76,76/76,', '0,0,1024,1024/512,'].map((it) => url('a.png', `${it}/0/default`))) {
-        assert.ok(await usesCopy(server, path))
-        assert.equal((await server.pixels(path)).channels, 3)
-      }
-    }))
+    withServer(
+      { files, settings: { 'cache.server.source.pixels_per_run': 1_000_000, 'cache.server.revalidate_seconds': 3600 } },
+      async (server) => {
+        const expected = await server.bytes(TILE)
+        await eventually(() => logged(server, /^Prepared part of/).length)
+        const bucket = await bucketOf(server)
+        const first = (await storedKeys(server)).find((key) => key.endsWith('/0/0/0'))
+        const { uploaded } = await bucket.head(first)
+        await setFaults(server, { FILES: 'stall' })
+        assert.deepEqual(await server.bytes(TILE), expected)
+        await setFaults(server)
+        await prepare(server, TILE)
+        assert.deepEqual((await bucket.head(first)).uploaded, uploaded)
+        assert.deepEqual(await server.bytes(TILE), expected)
+        for (const path of ['1024,1024,76,76/76,', '0,0,1024,1024/512,'].map((it) => url('a.png', `${it}/0/default`))) {
+          assert.ok(await usesCopy(server, path))
+          assert.equal((await server.pixels(path)).channels, 3)
+        }
+      },
+    ))
 
   test('happens once among several isolates', async () => {
     const options = { modules: await testModules(), settings: { ...SETTINGS, 'source.static': 'R2Source' } }
