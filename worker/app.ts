@@ -40,7 +40,7 @@ function withoutTrailingSlash(c: AppContext, url: URL): Response {
 
 /**
  * The image server. Export it as a Worker, together with `Coordinator`, or mount it in another Hono app.
- * Throws if two plugins share a name.
+ * Call it once, at the top level of a module. Throws if two plugins share a name.
  *
  * @example
  * export { Coordinator } from 'edgeloupe'

@@ -55,6 +55,7 @@ export interface Manifest {
   scripts?: Record<string, string>
   dependencies?: Record<string, string>
   devDependencies?: Record<string, string>
+  optionalDependencies?: Record<string, string>
 }
 
 /** A package.json with what the project needs added. Whatever `existing` says stays. */
@@ -78,6 +79,8 @@ export function projectManifest(name: string, dependency: string, existing: Mani
     },
     dependencies: { ...existing.dependencies, ...missing({ edgeloupe: dependency }) },
     devDependencies: { ...existing.devDependencies, ...missing(tools) },
-    allowScripts: existing.allowScripts ?? manifest.allowScripts,
+    // Node 24, for Wrangler. npm links ours into the project too, but not if the project depends on a clone.
+    optionalDependencies: { ...manifest.optionalDependencies, ...existing.optionalDependencies },
+    allowScripts: existing.allowScripts ?? { esbuild: true, workerd: true },
   }
 }
