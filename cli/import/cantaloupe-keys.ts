@@ -27,7 +27,6 @@ const WITHOUT_MEANING: [RegExp, string][] = [
     /^((Heap|Jdbc|Redis|S3|AzureStorage)Cache\.|cache\.server(\.derivative|\.source)?$)/,
     'The caches are always the Cache API, KV and the bucket bound as CACHE',
   ],
-  [/^cache\.server\.source\.enabled$/, 'Masters are not copied; large flat ones get a prepared pyramid instead'],
   [/^cache\.server\.worker\.interval$/, 'The cron in wrangler.toml says when the sweep runs'],
 ]
 

@@ -13,6 +13,7 @@ function translated(key: string, value: string): string | undefined {
   if (key === 'log.application.level' && /^all$/i.test(value)) return 'trace'
   if (key === 'processor.tif.compression')
     return /^packbits$/i.test(value) ? 'RLE' : value.replace(/^zlib$/i, 'Deflate')
+  if (key === 'S3Source.endpoint' && value && !value.includes('://')) return `https://${value}`
   // Blank means for ever.
   if (!value && key.endsWith('.ttl_seconds')) return '0'
   return value || undefined
@@ -44,6 +45,13 @@ function moveOverlayImage(conversion: Conversion): void {
     conversion.notes.push(`Put the overlay ${image} among the masters, so that the identifier ${name} finds it.`)
 }
 
+/** Version 4 had no key for the region, and took it from the endpoint's name. */
+function findRegion(conversion: Conversion): void {
+  const endpoint = String(conversion.value('S3Source.endpoint'))
+  const [, region] = /\bs3[.-](?:dualstack\.)?([a-z-]+-\d)\.amazonaws\.com/.exec(endpoint) ?? []
+  if (region && !conversion.value('S3Source.region')) conversion.set('S3Source.region', region)
+}
+
 function addNotes(conversion: Conversion, properties: Map<string, string>): void {
   const value = (key: string) => conversion.value(key)
   const source = value('source.static')
@@ -69,6 +77,10 @@ function addNotes(conversion: Conversion, properties: Map<string, string>): void
       'The derivative cache was off and stays off. Here it needs no setting up and saves CPU time: consider removing CACHE_SERVER_DERIVATIVE_ENABLED.',
     ],
     [
+      !value('cache.server.source.enabled'),
+      'The source cache was off and stays off, so large flat masters get no pyramid and stay slow: consider removing CACHE_SERVER_SOURCE_ENABLED.',
+    ],
+    [
       !value('cache.server.worker.enabled'),
       'The cache worker was off and stays off, so expired items stay in the CACHE bucket: consider removing CACHE_SERVER_WORKER_ENABLED.',
     ],
@@ -88,6 +100,7 @@ export function convertCantaloupe(path: string): Conversion {
   }
   moveFolder(conversion)
   moveOverlayImage(conversion)
+  findRegion(conversion)
   addNotes(conversion, properties)
   return conversion
 }

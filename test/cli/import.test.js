@@ -155,6 +155,11 @@ test('follows `extends`, and knows the names of Cantaloupe 3', (t) => {
   })
 })
 
+test('takes an S3 endpoint that is a bare host, with the region in its name', (t) => {
+  const { variables } = imported(t, { 'a.properties': 'S3Source.endpoint = s3.eu-west-2.amazonaws.com' })
+  assert.deepEqual(variables, { S3SOURCE_ENDPOINT: 'https://s3.eu-west-2.amazonaws.com', S3SOURCE_REGION: 'eu-west-2' })
+})
+
 test('adds to a project without losing what it has', (t) => {
   const config = '# Mine\nname = "x"\n\n[vars] # too\nOWN = "1"\nMAX_WIDTH = 5\n\n[env.test.vars]\nMAX_HEIGHT = "9"\n'
   const properties = 'max_width = 6\nmax_height = 7\nendpoint.api.secret = s'
