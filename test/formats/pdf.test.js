@@ -3,8 +3,10 @@ import { test } from 'node:test'
 import { deflateSync } from 'node:zlib'
 import { pdf } from '../../worker/formats/pdf/index.ts'
 import { budget } from '../../worker/runtime/budget.ts'
-import { decodeWindow, openBytes } from '../support/direct.js'
-import { maxDifference, psnr } from '../support/pixels.js'
+import { jp2File } from '../jp2/support/encoder.js'
+import { encodePackaged } from '../jp2/support/packaged.js'
+import { createScope, decodeWindow, memoryReader, openBytes } from '../support/direct.js'
+import { maxDifference, picture, psnr } from '../support/pixels.js'
 import { makePdf } from './make/pdf.js'
 import { crop, randomBytes } from './make/samples.js'
 import { assertRefusedAtOnce } from './support.js'
@@ -82,9 +84,61 @@ test('a long document is read only where the page is', async () => {
   assert.ok(reads[0].reduce((sum, { length }) => sum + length, 0) < master.reader.size / 5)
 })
 
+test('a small window of a scan is as sharp as the scan, in JPEG 2000 too, and when it comes from memory', async () => {
+  for (const [width, height] of [
+    [600, 450],
+    [1200, 900],
+  ]) {
+    const scan = picture(width, height)
+    const size = [width, height].map((side) => (side * 72) / 150)
+    const image = { ...scan, jp2: jp2File(encodePackaged(scan, { loss: 4 })) }
+    const master = await openBytes(pdf, makePdf([{ size, content: `${size[0]} 0 0 ${size[1]} 0 0 cm /Im Do`, image }]))
+    await decodeWindow(master, { level: 2 })
+    for (const window of [
+      { x: 301, y: 200, width: 64, height: 64 },
+      { x: 20, y: 7, width: 570, height: 440 },
+    ])
+      assert.ok(psnr(await decodeWindow(master, { window }), crop(scan, window)) > 42)
+  }
+})
+
 test('a wrong cross-reference table is rebuilt', async () => {
   const file = Buffer.from(String(makePdf([flag])).replace(/startxref\n\d+/, 'startxref\n9'))
   assert.deepEqual(colourAt(await decodeWindow(await openBytes(pdf, file)), 5, 5), RED)
+})
+
+test('a page looks the same whatever was drawn before it', async () => {
+  // A font with no name is drawn with a stand-in, whose shape PDFium would carry from one document to the next.
+  const text = (words) => makePdf([{ size: [60, 30], content: `BT /F 12 Tf 3 9 Td (${words}) Tj ET` }])
+  const nameless = Buffer.from(String(text('No 1')).replace('BaseFont', 'BaseFonx'))
+  const drawn = []
+  for (const before of [text('a'), text('b'), text('c')]) {
+    await decodeWindow(await openBytes(pdf, before))
+    drawn.push(await decodeWindow(await openBytes(pdf, nameless)))
+  }
+  assert.deepEqual(
+    drawn.map((pixels) => maxDifference(pixels, drawn[0])),
+    [0, 0, 0],
+  )
+})
+
+test('a late page of a book is found without reading the pages before it, in a flat tree or a deep one', async () => {
+  const padding = ' '.repeat(100_000)
+  const pages = Array.from({ length: 300 }, (_, i) => ({ size: [72 + i, 72], content: flag.content + padding }))
+  for (const fanOut of [300, 10, 7]) {
+    const file = makePdf(pages, { fanOut })
+    for (const page of [2, 211, 300]) {
+      let bytesRead = 0
+      const reader = memoryReader(file)
+      const readRanges = (ranges) => {
+        bytesRead += ranges.reduce((sum, { length }) => sum + length, 0)
+        return reader.readRanges(ranges)
+      }
+      const { layout } = await pdf.describe({ reader: { ...reader, readRanges }, page, scope: createScope() })
+      assert.equal(layout.points.width, 71 + page)
+      assert.ok(bytesRead < file.length / 3, `${bytesRead} bytes for page ${page}`)
+    }
+  }
 })
 
 test('broken, locked and absurd files are refused, and leave no memory behind', async () => {

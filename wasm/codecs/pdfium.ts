@@ -4,26 +4,31 @@ import { type Emscripten, startEmscripten } from './emscripten.ts'
 
 const PAGE_BYTES = 65536
 /** Emscripten grows a heap by at least a fifth. */
-const LEAST_GROWTH = 1.2
-/** What an instance holds in JavaScript. */
-export const GLUE_BYTES = 1_000_000
-
-/** What the work that holds an instance decides for it. */
-export interface PdfiumHooks {
-  /** Fills `target` from the file, or says that it cannot. */
-  read(offset: number, target: Uint8Array): boolean
-  /** Whether the heap may grow to this size. */
-  mayGrow(bytes: number): boolean
-}
+const LEAST_GROWTH = 0.2
+/** What an instance holds in JavaScript: its glue, and the copy of its first heap. */
+const GLUE_BYTES = 3_000_000
 
 export interface Pdfium extends Emscripten<WrappedPdfiumModule> {
-  /** The address of an FPDF_FILEACCESS that reads through `hooks`. Its first field is the file's size. */
+  /** The address of an FPDF_FILEACCESS that reads through `read`. Its first field is the file's size. */
   readonly fileAccess: number
   /** The address of 64 bytes for arguments and results. */
   readonly scratch: number
-  hooks?: PdfiumHooks
+  /** Fills `target` from the file, or says that it cannot. If it throws, the instance must be reset. */
+  read(offset: number, target: Uint8Array): boolean
+  /** Whether the heap may grow by this many bytes. */
+  mayGrow(bytes: number): boolean
   /** The page that the last work left open, with its fonts and decoded images. */
   open?: { readonly key: string; readonly document: number; readonly page: number }
+  /** Forgets every document, by putting the heap and stack back as it was at the start. */
+  reset(): void
+}
+
+/** The callbacks of an instance that no work holds, so that it keeps no request alive. */
+export const DETACHED = { read: () => false, mayGrow: () => false }
+
+interface StackExports {
+  emscripten_stack_get_current(): number
+  _emscripten_stack_restore(top: number): void
 }
 
 interface Options {
@@ -35,15 +40,16 @@ async function create(): Promise<Pdfium> {
     init(options: Options): Promise<WrappedPdfiumModule>
   }
   let pdfium: Pdfium | undefined
-  // A page can ask for any amount of memory, so the heap grows only when the hooks agree.
+  // A page can ask for any amount of memory, so the heap grows only when the work that holds it agrees.
   const guarded = (options: object) =>
     glue.init({
       ...options,
       instantiateWasm({ env, ...others }, done) {
         const resize = env.emscripten_resize_heap as (bytes: number) => boolean
         const emscripten_resize_heap = (requested: number) => {
-          const bytes = Math.max(requested >>> 0, Math.ceil(LEAST_GROWTH * memory.buffer.byteLength)) + PAGE_BYTES
-          return (pdfium?.hooks?.mayGrow(bytes) ?? true) && resize(requested)
+          const { byteLength } = memory.buffer
+          const bytes = Math.max((requested >>> 0) - byteLength, Math.ceil(LEAST_GROWTH * byteLength)) + PAGE_BYTES
+          return (pdfium?.mayGrow(bytes) ?? true) && resize(requested)
         }
         return (options as Options).instantiateWasm({ ...others, env: { ...env, emscripten_resize_heap } }, done)
       },
@@ -53,19 +59,39 @@ async function create(): Promise<Pdfium> {
   api.PDFiumExt_Init()
 
   const target = (_: number, offset: number, at: number, length: number) =>
-    Number(pdfium?.hooks?.read(offset >>> 0, new Uint8Array(memory.buffer, at, length)) ?? false)
+    Number(pdfium?.read(offset >>> 0, new Uint8Array(memory.buffer, at, length)) ?? false)
   const wrapper = (await import('../../build/kernels/callback.wasm')).default
   const { callback } = new WebAssembly.Instance(wrapper, { index: { target } }).exports
   const fileAccess = api.pdfium.wasmExports.malloc(12)
   new Uint32Array(memory.buffer, fileAccess, 3).set([0, api.pdfium.addFunction(callback as () => number, 'iiiii'), 0])
-  pdfium = { api, memory, fileAccess, scratch: api.pdfium.wasmExports.malloc(64) }
+  const scratch = api.pdfium.wasmExports.malloc(64)
+
+  // Closing a document is not enough: what one page leaves in the heap can show in the pixels of a damaged other.
+  const stack = api.pdfium.wasmExports as unknown as StackExports
+  const stackTop = stack.emscripten_stack_get_current()
+  const heap = () => new Uint32Array(memory.buffer)
+  const pristine = heap().slice(0, heap().findLastIndex(Boolean) + 1)
+  pdfium = {
+    api,
+    memory,
+    fileAccess,
+    scratch,
+    ...DETACHED,
+    reset() {
+      stack._emscripten_stack_restore(stackTop)
+      heap().fill(0, pristine.length).set(pristine)
+      this.open = undefined
+    },
+  }
   return pdfium
 }
+
+export const heapBytesOf = ({ memory }: Pdfium): number => memory.buffer.byteLength + GLUE_BYTES
 
 /** PDFium, the PDF renderer of Chromium. */
 export const pdfiums = new InstancePool<Pdfium>({
   name: 'pdfium',
   create,
-  heapBytes: ({ memory }) => memory.buffer.byteLength + GLUE_BYTES,
+  heapBytes: heapBytesOf,
   maxIdleBytes: 48_000_000,
 })

@@ -3,10 +3,23 @@ import { deflateSync } from 'node:zlib'
 const stream = (entries, data) => [`<< ${entries} /Length ${data.length} >>\nstream\n`, data, '\nendstream']
 
 /** Each page is { size: [width, height], content, entries?, image? }. Its RGB `image` is /Im, and /F is Helvetica. */
-export function makePdf(pages, { trailer = '' } = {}) {
+export function makePdf(pages, { trailer = '', fanOut = pages.length } = {}) {
+  const branches = []
+  const branch = (kids) => {
+    const count = kids.reduce((sum, kid) => sum + kid.count, 0)
+    const body = `<< /Type /Pages /Count ${count} /Kids [${kids.map(({ id }) => `${id} 0 R`).join(' ')}] >>`
+    return { count, body }
+  }
+  let kids = pages.map((_, i) => ({ id: 3 + 3 * i, count: 1 }))
+  while (kids.length > fanOut)
+    kids = Array.from({ length: Math.ceil(kids.length / fanOut) }, (_, i) => {
+      const { count, body } = branch(kids.slice(i * fanOut, (i + 1) * fanOut))
+      // Padded, so that one read does not bring them all.
+      return { count, id: 2 + 3 * pages.length + branches.push([body, ' '.repeat(20_000)]) }
+    })
   const objects = [
     ['<< /Type /Catalog /Pages 2 0 R >>'],
-    [`<< /Type /Pages /Count ${pages.length} /Kids [${pages.map((_, i) => `${3 + 3 * i} 0 R`).join(' ')}] >>`],
+    [branch(kids).body],
     ...pages.flatMap(({ size, content, entries = '', image }, i) => [
       [
         `<< /Type /Page /Parent 2 0 R /MediaBox [0 0 ${size.join(' ')}] /Contents ${4 + 3 * i} 0 R ${entries} /Resources`,
@@ -15,11 +28,12 @@ export function makePdf(pages, { trailer = '' } = {}) {
       content instanceof Uint8Array ? stream('/Filter /FlateDecode', content) : stream('', content),
       image
         ? stream(
-            `/Subtype /Image /Width ${image.width} /Height ${image.height} /ColorSpace /DeviceRGB /BitsPerComponent 8 /Filter /FlateDecode`,
-            deflateSync(image.data, { level: 1 }),
+            `/Subtype /Image /Width ${image.width} /Height ${image.height} /ColorSpace /DeviceRGB /BitsPerComponent 8 /Filter /${image.jp2 ? 'JPX' : 'Flate'}Decode`,
+            image.jp2 ?? deflateSync(image.data, { level: 1 }),
           )
         : ['null'],
     ]),
+    ...branches,
   ]
   const parts = [Buffer.from('%PDF-1.4\n')]
   let length = parts[0].length

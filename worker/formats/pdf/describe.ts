@@ -1,3 +1,4 @@
+import { type Pdfium, pdfiums } from '../../../wasm/codecs/pdfium.ts'
 import { UnsupportedImageError } from '../../errors.ts'
 import type { Size } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
@@ -15,10 +16,11 @@ export interface PdfLayout {
   readonly imagePixels: number
   /** About what PDFium needs for the page's images. */
   readonly imageBytes: number
+  readonly jpeg2000: boolean
 }
 
 /** PDFium's own data, and the fonts and objects of an ordinary page. */
-export const BASE_BYTES = 9 * MB
+export const BASE_BYTES = 11 * MB
 /** Its file interface has 32-bit offsets. */
 const MAX_FILE_BYTES = 2 ** 32 - 1
 const WHOLE_FILE_BYTES = 2 * MB
@@ -37,10 +39,10 @@ function measureImage({ api, memory, scratch, page }: OpenPage, image: number) {
   const pixels = api.FPDFImageObj_GetImagePixelSize(image, scratch, scratch + 4) ? words()[0] * words()[1] : 0
   const length = api.FPDFImageObj_GetImageFilter(image, api.FPDFImageObj_GetImageFilterCount(image) - 1, scratch, 64)
   const filter = latin1(new Uint8Array(memory.buffer, scratch, 64), 0, Math.max(0, length - 1))
-  if (Object.hasOwn(FILTER_BYTES, filter)) return { pixels, bytes: pixels * FILTER_BYTES[filter] }
+  if (Object.hasOwn(FILTER_BYTES, filter)) return { filter, pixels, bytes: pixels * FILTER_BYTES[filter] }
   // Asking for the depth opens the image, which is worth it only for a large one.
   const bits = pixels > 1e6 && api.FPDFImageObj_GetImageMetadata(image, page, scratch) ? words()[4] : 0
-  return { pixels, bytes: (1.2 * pixels * (bits || 32)) / 8 }
+  return { filter, pixels, bytes: (1.2 * pixels * (bits || 32)) / 8 }
 }
 
 function survey(open: OpenPage) {
@@ -48,18 +50,27 @@ function survey(open: OpenPage) {
   const objects = Array.from({ length: api.FPDFPage_CountObjects(page) }, (_, i) => api.FPDFPage_GetObject(page, i))
   let imagePixels = 0
   let imageBytes = 0
+  let jpeg2000 = false
   for (const object of objects) {
     const type = api.FPDFPageObj_GetType(object)
     if (type === FORM_OBJECT)
       for (let i = api.FPDFFormObj_CountObjects(object) - 1; i >= 0; i--)
         objects.push(api.FPDFFormObj_GetObject(object, i))
     if (type !== IMAGE_OBJECT) continue
-    const { pixels, bytes } = measureImage(open, object)
+    const { filter, pixels, bytes } = measureImage(open, object)
+    jpeg2000 ||= filter === 'JPXDecode'
     imagePixels += pixels
     imageBytes += Math.ceil(bytes)
   }
   const points = { width: api.FPDF_GetPageWidthF(page), height: api.FPDF_GetPageHeightF(page) }
-  return { pageCount: api.FPDF_GetPageCount(document), points, objects: objects.length, imagePixels, imageBytes }
+  return {
+    pageCount: api.FPDF_GetPageCount(document),
+    points,
+    objects: objects.length,
+    imagePixels,
+    imageBytes,
+    jpeg2000,
+  }
 }
 
 function levelsOf({ width, height }: Size): Level[] {
@@ -69,21 +80,27 @@ function levelsOf({ width, height }: Size): Level[] {
   return levels
 }
 
+async function surveyPage(pdfium: Pdfium, input: Input, reservedBytes: number) {
+  const { size } = input.reader
+  const session = new Session(pdfium, input, reservedBytes)
+  const { parts } = session
+  const whole = size <= WHOLE_FILE_BYTES && parts.blocksOf(0, size)
+  const likely = whole || [...parts.blocksOf(0, END_BYTES), ...parts.blocksOf(size - END_BYTES, END_BYTES)]
+  // Opened even if it is open, in order to learn which blocks that takes.
+  pdfium.open = undefined
+  const found = await session.run(likely, survey).finally(() => session.end())
+  return { ...found, blocks: whole || [...parts.used] }
+}
+
 export async function describePdf(input: Input): Promise<Description<PdfLayout>> {
   const { reader, scope } = input
   if (reader.size > MAX_FILE_BYTES) throw new UnsupportedImageError('a PDF may have 4 GiB; split it into smaller files')
   const bytes = BASE_BYTES + 3 * Math.min(reader.size, 8 * MB)
-  const session = new Session(input, bytes)
-  const { parts } = session
-  const likely =
-    reader.size <= WHOLE_FILE_BYTES
-      ? parts.blocksOf(0, reader.size)
-      : [...parts.blocksOf(0, END_BYTES), ...parts.blocksOf(reader.size - END_BYTES, END_BYTES)]
-  const run = () => session.run(likely, survey, { afresh: true }).finally(() => session.end())
-  const { pageCount, ...found } = await budget.spend(bytes, scope.signal, run)
+  const work = () => pdfiums.use((pdfium) => surveyPage(pdfium, input, bytes))
+  const { pageCount, ...layout } = await budget.spend(bytes, scope.signal, work)
 
   const pixels = (points: number) => Math.max(1, Math.round((points * scope.settings['processor.dpi']) / 72))
-  const size = { width: pixels(found.points.width), height: pixels(found.points.height) }
+  const size = { width: pixels(layout.points.width), height: pixels(layout.points.height) }
   checkSize(size, 'a PDF page', MAX_PASS_PIXELS)
   return {
     format: 'pdf',
@@ -91,9 +108,9 @@ export async function describePdf(input: Input): Promise<Description<PdfLayout>>
     pageCount,
     orientation: 1,
     levels: levelsOf(size),
-    access: found.imagePixels > QUICK_IMAGE_PIXELS ? 'sequential' : 'random',
+    access: layout.imagePixels > QUICK_IMAGE_PIXELS ? 'sequential' : 'random',
     colour: { model: 'rgb', alpha: false },
     metadata: {},
-    layout: { ...found, blocks: reader.size <= WHOLE_FILE_BYTES ? likely : [...parts.used] },
+    layout,
   }
 }

@@ -1,59 +1,99 @@
-import type { Rect } from '../../geometry.ts'
+import { type Pdfium, pdfiums } from '../../../wasm/codecs/pdfium.ts'
+import { area, type Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
+import { MemoryCache } from '../../runtime/memory-cache.ts'
 import { pause } from '../../runtime/scope.ts'
 import type { Band, DecodeRequest, Decoding, Master } from '../format.ts'
+import { forEachRow } from '../shared/canvas.ts'
+import { bandRowsFor } from '../shared/flat.ts'
 import { BASE_BYTES, type PdfLayout } from './describe.ts'
+import { draw } from './draw.ts'
 import { bytesOfBlocks } from './parts.ts'
-import { type OpenPage, Session } from './session.ts'
+import { Session } from './session.ts'
 
 const SLAB_BYTES = 4 * MB
 /** Leaves room for the rest of the pipeline. A page that needs more reserves it as it goes. */
 const MAX_ESTIMATE = 64 * MB
 const OBJECT_BYTES = 400
-const THREE_BYTE_PIXELS = 2
-const WHITE = 0xffffffff
-const WITH_ANNOTATIONS = 0x01
-const RED_FIRST = 0x10
+/**
+ * PDFium decodes JPEG 2000 at the lowest resolution that still fills its bitmap, whatever part of the page that shows.
+ * So such pages are always drawn through a bitmap of this share of the level, which picks the nearest resolution.
+ */
+const JPEG_2000_SHARE = 0.7
+/** Any part of a scanned page costs as much as all of it, so its levels are drawn whole and kept, up to this size. */
+const MAX_KEPT_BYTES = 12 * MB
+const SCAN_PIXELS = 1e6
 
-/** Draws `part` of the page, at `zoom` pixels to a point across and down, into `target` as RGB. */
-function draw({ api, memory, scratch, page }: OpenPage, part: Rect, zoom: number[], target: Uint8Array): void {
-  const { x, y, width, height } = part
-  const bitmap = api.FPDFBitmap_CreateEx(width, height, THREE_BYTE_PIXELS, 0, 0)
-  if (!bitmap) throw new Error('PDFium made no bitmap')
-  api.FPDFBitmap_FillRect(bitmap, 0, 0, width, height, WHITE)
-  // An FS_MATRIX, then the FS_RECTF to clip to.
-  new Float32Array(memory.buffer, scratch, 10).set([zoom[0], 0, 0, zoom[1], -x, -y, 0, 0, width, height])
-  api.FPDF_RenderPageBitmapWithMatrix(bitmap, page, scratch, scratch + 24, WITH_ANNOTATIONS | RED_FIRST)
-  const [at, stride] = [api.FPDFBitmap_GetBuffer(bitmap), api.FPDFBitmap_GetStride(bitmap)]
-  for (let row = 0; row < height; row++)
-    target.set(new Uint8Array(memory.buffer, at + row * stride, 3 * width), 3 * width * row)
-  api.FPDFBitmap_Destroy(bitmap)
-}
+const drawnLevels = new MemoryCache<Uint8Array>('PDF pages', 2 * MAX_KEPT_BYTES)
 
-export function renderPdf(master: Master<PdfLayout>, { level, window }: DecodeRequest): Decoding {
+/** `heldBytes` is what the caller holds meanwhile, which counts towards the page's limit. */
+function drawWindow(master: Master<PdfLayout>, level: number, window: Rect, heldBytes: number): Decoding {
   const { width, height, levels, layout } = master.description
-  const zoom = [width / layout.points.width, height / layout.points.height].map((full) => full / levels[level].scale)
+  const { scale } = levels[level]
+  const zoom = { width: width / layout.points.width / scale, height: height / layout.points.height / scale }
+  const share = (side: number) => Math.ceil((JPEG_2000_SHARE * side) / scale)
+  const bitmapWidth = layout.jpeg2000 ? share(width) : window.width
+  const widest = 3 * Math.max(bitmapWidth, window.width)
+  const slabRows = Math.min(window.height, Math.ceil(SLAB_BYTES / widest), layout.jpeg2000 ? share(height) : height)
   const stride = 3 * window.width
-  const slabRows = Math.min(window.height, Math.ceil(SLAB_BYTES / stride))
-  const slabBytes = slabRows * stride
+  const otherBytes = heldBytes + slabRows * stride
   // The file's parts are held twice, and transparency takes bitmaps of its own.
-  const estimate =
-    BASE_BYTES + 2 * bytesOfBlocks(layout.blocks) + OBJECT_BYTES * layout.objects + layout.imageBytes + 3 * slabBytes
-  const sessionBytes = Math.min(estimate, MAX_ESTIMATE)
+  const pageBytes = 2 * bytesOfBlocks(layout.blocks) + OBJECT_BYTES * layout.objects + layout.imageBytes
+  const bytes = Math.min(BASE_BYTES + pageBytes + 3 * slabRows * widest + otherBytes, MAX_ESTIMATE)
 
-  async function* bands(): AsyncGenerator<Band> {
-    const session = new Session(master, sessionBytes)
-    const slab = new Uint8Array(slabBytes)
+  async function* bands(pdfium: Pdfium): AsyncGenerator<Band> {
+    const session = new Session(pdfium, master, bytes, otherBytes)
+    const slab = new Uint8Array(slabRows * stride)
     try {
       for (let top = 0; top < window.height; top += slabRows) {
         if (top > 0) await pause(master.scope)
         const part = { ...window, y: window.y + top, height: Math.min(slabRows, window.height - top) }
-        await session.run(layout.blocks, (page) => draw(page, part, zoom, slab))
+        await session.run(layout.blocks, (page) => draw(page, { zoom, bitmapWidth }, part, slab))
         yield { rows: part.height, data: slab.subarray(0, part.height * stride) }
       }
     } finally {
       session.end()
     }
   }
-  return { bytes: sessionBytes + slabBytes, bands }
+  return { bytes, bands: () => pdfiums.stream(bands) }
+}
+
+function* cropped(pixels: Uint8Array, whole: Rect, window: Rect): Generator<Band> {
+  const stride = 3 * window.width
+  const bandRows = bandRowsFor(stride, window.height)
+  const data = new Uint8Array(bandRows * stride)
+  for (let top = 0; top < window.height; top += bandRows) {
+    const part = { ...window, y: window.y + top, height: Math.min(bandRows, window.height - top) }
+    forEachRow(whole, part, (start, y) =>
+      data.set(pixels.subarray(3 * start, 3 * start + stride), (y - part.y) * stride),
+    )
+    yield { rows: part.height, data: data.subarray(0, part.height * stride) }
+  }
+}
+
+export function renderPdf(master: Master<PdfLayout>, { level, window }: DecodeRequest): Decoding {
+  const { description, reader, page, scope } = master
+  const whole = { x: 0, y: 0, width: description.levels[level].width, height: description.levels[level].height }
+  const length = 3 * area(whole)
+  const kept = description.layout.imagePixels > SCAN_PIXELS && length <= MAX_KEPT_BYTES
+  if (!kept || !scope.cache.read || !scope.cache.write) return drawWindow(master, level, window, 0)
+
+  const key = `${reader.key} ${page} ${description.width}x${description.height} ${level}`
+  const known = drawnLevels.get(key)
+  const drawing = drawWindow(master, level, whole, length)
+  async function* bands(): AsyncGenerator<Band> {
+    // A request that was ahead in the queue for memory may have drawn it since.
+    let pixels = known ?? drawnLevels.get(key)
+    if (!pixels) {
+      pixels = new Uint8Array(length)
+      let filled = 0
+      for await (const { data } of drawing.bands()) {
+        pixels.set(data, filled)
+        filled += data.length
+      }
+      drawnLevels.set(key, pixels, length)
+    }
+    yield* cropped(pixels, whole, window)
+  }
+  return { bytes: known ? length + MB : drawing.bytes, bands }
 }

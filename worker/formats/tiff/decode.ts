@@ -95,7 +95,10 @@ export function decodeTiff(master: Master<TiffLayout>, { level, window }: Decode
   const rawBytes = bytesOfRows(image, segment.height) + 1024
   const longest = Math.min(image.byteCounts ? 1.5 * rawBytes * planes : fileSize, fileSize)
   const likely = Math.min(segments * rawBytes * (codec === 'JPEG' || codec === 'WebP' ? 0.5 : 1.5), fileSize)
-  const batchBytes = Math.min(Math.ceil(Math.max(likely, longest)), likely > 300 * BATCH_BYTES ? LARGE_BATCH_BYTES : BATCH_BYTES)
+  const batchBytes = Math.min(
+    Math.ceil(Math.max(likely, longest)),
+    likely > 300 * BATCH_BYTES ? LARGE_BATCH_BYTES : BATCH_BYTES,
+  )
   const sourceBytes = (segments > planes ? 2 : 1) * batchBytes
 
   const job = { image, window, columns, bandRows, batchBytes }
