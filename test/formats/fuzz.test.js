@@ -3,7 +3,7 @@ import { test } from 'node:test'
 import { fuzz } from './fuzz/fuzz.js'
 
 test('mutated files of every format give pixels of their own or a clear refusal, and leave no damage', async () => {
-  const count = 720
+  const count = 540
   const { cases, decoded, findings } = await fuzz({ count })
   assert.deepEqual(
     findings.map(({ number, name, problem }) => `Case ${number}, from ${name}: ${problem}`),

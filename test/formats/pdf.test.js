@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { deflateSync } from 'node:zlib'
+import { pdfiums } from '../../wasm/codecs/pdfium.ts'
 import { pdf } from '../../worker/formats/pdf/index.ts'
 import { budget } from '../../worker/runtime/budget.ts'
 import { jp2File } from '../jp2/support/encoder.js'
@@ -100,6 +101,20 @@ test('a small window of a scan is as sharp as the scan, in JPEG 2000 too, and wh
     ])
       assert.ok(psnr(await decodeWindow(master, { window }), crop(scan, window)) > 42)
   }
+})
+
+test("PDFium's heap grows by no more than it is allowed", async () => {
+  await pdfiums.use((pdfium) => {
+    let allowed = pdfium.memory.buffer.byteLength
+    pdfium.reset()
+    pdfium.mayGrow = (growth) => {
+      allowed += growth
+      return true
+    }
+    for (const bytes of [allowed + 2e7, 2e6, 2e6]) assert.ok(pdfium.api.pdfium.wasmExports.malloc(bytes))
+    assert.equal(pdfium.memory.buffer.byteLength, allowed)
+  })
+  pdfiums.evict()
 })
 
 test('a wrong cross-reference table is rebuilt', async () => {

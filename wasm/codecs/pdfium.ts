@@ -2,9 +2,7 @@ import type { WrappedPdfiumModule } from '@embedpdf/pdfium'
 import { InstancePool } from '../../worker/runtime/instance-pool.ts'
 import { type Emscripten, startEmscripten } from './emscripten.ts'
 
-const PAGE_BYTES = 65536
-/** Emscripten grows a heap by at least a fifth. */
-const LEAST_GROWTH = 0.2
+const GROWTH_STEP = 1 << 20
 /** What an instance holds in JavaScript: its glue, and the copy of its first heap. */
 const GLUE_BYTES = 3_000_000
 
@@ -47,9 +45,11 @@ async function create(): Promise<Pdfium> {
       instantiateWasm({ env, ...others }, done) {
         const resize = env.emscripten_resize_heap as (bytes: number) => boolean
         const emscripten_resize_heap = (requested: number) => {
-          const { byteLength } = memory.buffer
-          const bytes = Math.max((requested >>> 0) - byteLength, Math.ceil(LEAST_GROWTH * byteLength)) + PAGE_BYTES
-          return (pdfium?.mayGrow(bytes) ?? true) && resize(requested)
+          const bytes = Math.ceil((requested >>> 0) / GROWTH_STEP) * GROWTH_STEP
+          if (pdfium && !pdfium.mayGrow(bytes - memory.buffer.byteLength)) return false
+          // Emscripten would add a fifth of the old size. This voids its views, so it takes that size for zero.
+          memory.grow(0)
+          return resize(bytes)
         }
         return (options as Options).instantiateWasm({ ...others, env: { ...env, emscripten_resize_heap } }, done)
       },

@@ -42,6 +42,10 @@ export class Parts {
     return true
   }
 
+  forget(): void {
+    this.#blocks.clear()
+  }
+
   blocksOf(offset: number, length: number): number[] {
     const first = Math.floor(Math.max(0, offset) / BLOCK_BYTES)
     const end = Math.ceil(Math.min(offset + length, this.#reader.size) / BLOCK_BYTES)

@@ -9,6 +9,7 @@ import { Parts } from './parts.ts'
 /** The most that one page may hold: PDFium's heap, the parts of the file and the pixels. */
 const MAX_SESSION_BYTES = 84 * MB
 const MAX_ATTEMPTS = 60
+const MANY_BYTES = 3 * MB
 
 export interface OpenPage extends Pdfium {
   readonly document: number
@@ -52,7 +53,7 @@ export class Session {
           this.#cover(heapBytesOf(this.#pdfium) + bytes)
           this.#throwIfRefused()
         })
-      const result = this.#attempt(work)
+      const result = this.#attempt(work, attempts === 0)
       if (result) return result.value
     }
     throw new UnsupportedImageError(`its page is scattered over more than ${MAX_ATTEMPTS} reads; ${CONVERT}`)
@@ -62,13 +63,15 @@ export class Session {
     for (const reservation of this.#extras) reservation.release()
   }
 
-  #attempt<T>(work: (page: OpenPage) => T): { value: T } | undefined {
+  #attempt<T>(work: (page: OpenPage) => T, first: boolean): { value: T } | undefined {
     const { parts } = this
     const pdfium = this.#pdfium
     pdfium.mayGrow = (growth) => this.#cover(heapBytesOf(pdfium) + growth + parts.bytes)
     pdfium.read = collectMisses(parts)
     try {
       pdfium.open ??= { key: this.#key, ...openPage(pdfium, parts, this.#input) }
+      // An open page has its own copy of its images. Should the work miss anything, the next attempt keeps all.
+      if (first && parts.misses.length === 0 && parts.bytes > MANY_BYTES) parts.forget()
       const result = parts.misses.length === 0 && { value: work({ ...pdfium, ...pdfium.open }) }
       // PDFium leaves out what it had no memory or bytes for, and remembers it as missing.
       this.#throwIfRefused()
