@@ -52,10 +52,9 @@ function propagationPass(half: u32, raw: bool): void {
     let todo = besides(significant) & open
     if (!todo) continue
     let negative = windowAt(group + NEGATIVE)
-    let visited: u64 = 0
+    let visited = todo
     do {
       const position = ctz(todo)
-      visited |= todo & -todo
       todo &= todo - 1
       let sign: u32
       if (raw) {
@@ -84,6 +83,7 @@ function propagationPass(half: u32, raw: bool): void {
       significant |= (<u64>128) << position
       negative |= (<u64>(sign << 7)) << position
       todo |= (LATER_NEIGHBOURS << position) & open
+      visited |= todo
       store<u32>(load<usize>(group, SAMPLES_AT) + <usize>position * 4, (3 * half) | (sign << 31))
     } while (todo)
     store<u64>(group, visited, VISITED)

@@ -41,7 +41,12 @@ interface Precinct {
   readonly wanted: Map<number, CodeBlock>
 }
 
-export const blockKey = (column: number, row: number): number => row * 2 ** 28 + column
+/** Counted from the subband's corner, so that it is a small integer and quick to look up. */
+export function blockKey({ bounds, resolution }: Subband, column: number, row: number): number {
+  const first = bounds.x0 >> resolution.blockWidth
+  const across = (bounds.x1 >> resolution.blockWidth) - first + 1
+  return (row - (bounds.y0 >> resolution.blockHeight)) * across + column - first
+}
 
 export class Batch {
   readonly cells: Cell[] = []
@@ -107,9 +112,10 @@ export class Batch {
   }
 
   /** Reads the bytes that were not `brought` already, and the packet headers that came with them. */
-  async load(brought: readonly Block[]): Promise<void> {
+  async load(brought: readonly Block[], fetch: (ranges: ByteRange[]) => Promise<Uint8Array[]>): Promise<void> {
     const known = this.#ranges.map((range) => viewIn(brought, range))
-    const read = (await this.#input.reader.readRanges(this.#ranges.filter((_, place) => !known[place]))).values()
+    const missing = this.#ranges.filter((_, place) => !known[place])
+    const read = (await fetch(missing)).values()
     this.#fetched = known.map((bytes) => bytes ?? (read.next().value as Uint8Array))
     const headers = new HeaderReader()
     for (const precincts of this.#precincts.values())
@@ -135,7 +141,8 @@ export class Batch {
     const prefix = `${reader.key}/${tile.index}/${component}/${4 * index + orientation}/`
     for (let row = area.y0 >> blockHeight; row << blockHeight < area.y1; row++)
       for (let column = area.x0 >> blockWidth; column << blockWidth < area.x1; column++) {
-        if (blocks.has(blockKey(column, row))) continue
+        const place = blockKey(subband, column, row)
+        if (blocks.has(place)) continue
         const key = `${prefix}${column}/${row}`
         const decoded = scope.cache.read ? cachedBlock(key, subband) : undefined
         const width = Math.min((column + 1) << blockWidth, bounds.x1) - Math.max(column << blockWidth, bounds.x0)
@@ -151,7 +158,7 @@ export class Batch {
           leastSkip: 0,
           mostSkip: ANY_SKIP,
         }
-        blocks.set(blockKey(column, row), block)
+        blocks.set(place, block)
         this.#heldBytes += OBJECT_BYTES + (decoded?.samples?.length ?? 0)
         if (decoded) continue
         const number = precinctOf(resolution, column, row)

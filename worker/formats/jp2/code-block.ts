@@ -32,7 +32,7 @@ export interface DecodedBlock extends Validity {
 }
 
 export interface Piece {
-  readonly passes: number
+  passes: number
   readonly offset: number
   readonly length: number
 }
@@ -45,7 +45,7 @@ export interface CodeBlock extends Validity {
   /** Set if the cache had it. The rest is then not looked up. */
   readonly decoded?: DecodedBlock
   zeroPlanes: number
-  pieces: Piece[]
+  readonly pieces: Piece[]
 }
 
 /** Where the kernel takes a block's bytes and leaves its samples, and where those bytes come from. */
@@ -86,9 +86,10 @@ export function trimPieces(block: CodeBlock): void {
   const skip = Math.max(absent, Math.min(subband.skip, most))
   block.leastSkip = skip > absent ? skip : 0
   block.mostSkip = skip < most ? skip : ANY_SKIP
-  block.pieces = []
-  for (let index = 0, left = possible - skip; left > 0; left -= pieces[index++].passes)
-    block.pieces.push({ ...pieces[index], passes: Math.min(left, pieces[index].passes) })
+  let kept = 0
+  for (let left = possible - skip; left > 0; left -= pieces[kept++].passes)
+    pieces[kept].passes = Math.min(left, pieces[kept].passes)
+  pieces.length = kept
 }
 
 /** Joins the bytes of pieces where the kernel reads them, and returns their length. */

@@ -74,7 +74,7 @@ function fillSubband(studio: Studio, { subband, blocks }: SubbandBlocks, area: B
       const x = Math.max(left, area.x0)
       const columns = Math.min(right, area.x1) - x
       const keep = !studio.passing || right + 8 > area.x1 || bottom + 8 > area.y1
-      const block = blocks.get(blockKey(column, row)) as CodeBlock
+      const block = blocks.get(blockKey(subband, column, row)) as CodeBlock
       const { samples, sampleBytes, plane: lowest } = fetchBlock(studio, block, keep)
       const to = addressOf(plane, x, y)
       if (!samples) {

@@ -1,5 +1,5 @@
 // Gets the index entries of tiles: from memory, from the tiles' own headers, from the index store, or by a survey.
-import { CorruptImageError } from '../../errors.ts'
+import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { MB } from '../../runtime/budget.ts'
 import { Flights } from '../../runtime/flights.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
@@ -32,6 +32,8 @@ export interface TileIndex {
 
 /** Surveys by reader key, and the entries of single tiles, which start at word 1, by reader key and tile. */
 const indexes = new MemoryCache<Uint32Array>('JPEG 2000 indexes', MAX_SURVEY_BYTES + 4 * MB)
+/** Surveys that failed for a fault of the file, which no request should have to walk to again. */
+const failures = new MemoryCache<Error>('JPEG 2000 index failures', 200_000)
 const surveys = new Flights<Uint32Array>()
 
 function remember({ scope }: Input, key: string, words: Uint32Array): Uint32Array {
@@ -51,9 +53,16 @@ async function storedSurvey(input: Input): Promise<Uint32Array | undefined> {
 /** A viewer's first dozen tiles come at once, and only one of them walks the file. */
 function sharedSurvey(input: Input, layout: WindowedLayout): Promise<Uint32Array> {
   const { reader, scope } = input
+  const failure = scope.cache.read && failures.get(reader.key)
+  if (failure) return Promise.reject(failure)
+  const noteFailure = (error: unknown): never => {
+    const lasting = error instanceof CorruptImageError || error instanceof UnsupportedImageError
+    if (lasting && scope.cache.write) failures.set(reader.key, error, 2000)
+    throw error
+  }
   return surveys.run(reader.key, scope, async () => {
     const stored = await storedSurvey(input)
-    const words = stored ?? (await survey(input, layout))
+    const words = stored ?? (await survey(input, layout).catch(noteFailure))
     if (!stored) input.indexes.put(SURVEY_NAME, new Uint8Array(words.buffer))
     return remember(input, reader.key, words)
   })

@@ -4,13 +4,16 @@ import { UnsupportedImageError } from '../../errors.ts'
 import type { Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
 import { pause } from '../../runtime/scope.ts'
+import type { ByteRange } from '../../sources/source.ts'
 import type { Band, Decoding, Input } from '../format.ts'
 import { Batch, type Cell } from './batch.ts'
 import { finishPixels } from './finish.ts'
 import { type Bounds, overlap, reduced, tileBounds, tilesIn } from './grid.ts'
 import { reserveMore } from './memory.ts'
+import { Pages } from './pages.ts'
 import { heapFor, paint } from './paint.ts'
 import type { View } from './subband.ts'
+import { hasUsableLengths } from './survey.ts'
 import { indexTiles, type Tile } from './tile-index.ts'
 
 const STRIP_BYTES = 9 * MB
@@ -22,7 +25,10 @@ const MAX_SINGLE_STRIP_ROWS = 576
 /** Strips end this far above the edges of code-blocks, so that their filters do not reach into the next row of them. */
 const STRIP_LEAD = 16
 /** What a batch of a long decode may hold in all without asking the budget for more. */
-const BATCH_BYTES = 12 * MB
+const BATCH_BYTES = 10 * MB
+/** A tile of a master with no index of its own may read through this much more, to keep to two round trips. */
+const SCATTERED_SPARE_BYTES = 8 * MB
+const MIN_PAGED_STRIPS = 8
 const PIXELS_BETWEEN_PAUSES = 1_000_000
 /** Windows larger than this are no viewer's tiles. */
 const PASSING_PIXELS = 4_500_000
@@ -80,7 +86,7 @@ function areaOf({ layout, level }: View, { x, y, width, height }: Rect): Bounds 
 
 export async function decodeWindow(input: Input, view: View, window: Rect): Promise<Decoding> {
   const { layout } = view
-  const { scope } = input
+  const { scope, reader } = input
   const channels = layout.channels.length
   const rowBytes = window.width * channels
   const area = areaOf(view, window)
@@ -96,6 +102,11 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
   }
   let batch = nextBatch()
   const batchBytes = Math.max(batch.close(), next.done ? 0 : BATCH_BYTES)
+
+  const spareBytes = next.done && !hasUsableLengths(layout) ? SCATTERED_SPARE_BYTES : 0
+  const pages = !next.done && strips.length >= MIN_PAGED_STRIPS ? new Pages(reader) : undefined
+  const scattered: { readRanges(ranges: ByteRange[], spareBytes: number): Promise<Uint8Array[]> } = reader
+  const fetch = async (ranges: ByteRange[]) => (await pages?.read(ranges)) ?? scattered.readRanges(ranges, spareBytes)
 
   function paintInto(data: Uint8Array, strip: Bounds, cell: Cell): void {
     workspace.use((kernel, heapBytes) => {
@@ -130,7 +141,7 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
       const excess = batch.close() - batchBytes
       const extra = excess > 0 ? reserveMore(excess, scope.signal) : undefined
       try {
-        await batch.load(brought)
+        await batch.load(brought, fetch)
         for (const cell of batch.cells) {
           if (unpaused >= PIXELS_BETWEEN_PAUSES) await pause(scope)
           unpaused = (unpaused >= PIXELS_BETWEEN_PAUSES ? 0 : unpaused) + pixelsOf(cell.area)
@@ -144,7 +155,12 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
   }
 
   return {
-    bytes: stripBytes + batchBytes + brought.reduce((sum, { bytes }) => sum + bytes.length, 0) + OWN_HEAP_BYTES,
+    bytes:
+      stripBytes +
+      batchBytes +
+      (pages?.bytes ?? 0) +
+      brought.reduce((sum, { bytes }) => sum + bytes.length, 0) +
+      OWN_HEAP_BYTES,
     async *bands() {
       await workspace.enter()
       try {
