@@ -114,7 +114,7 @@ export interface Format<Layout = unknown> {
    * Asked only when the stored colours need no conversion. Reserves its own memory.
    */
   asJpeg?(master: Master<Layout>, request: Required<DecodeRequest>): Promise<Uint8Array | undefined>
-  /** How far, in pixels of a reduced level, a full-resolution pixel can show beyond its own place. Redaction uses it. */
+  /** How far, in pixels of a level, a full-resolution pixel can show beyond its own place. Redaction uses it. */
   bleed?(description: Description<Layout>, level: number): number
   inspect?(description: Description<Layout>): Inspection
 }

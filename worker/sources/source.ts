@@ -38,8 +38,11 @@ export interface ByteReader extends FileStat {
   readonly key: string
   /** Exactly `length` bytes. A range past the end of the file throws `CorruptImageError`. */
   read(offset: number, length: number): Promise<Uint8Array>
-  /** Several ranges in one round trip: near ones are merged and the rest are read side by side. */
-  readRanges(ranges: readonly ByteRange[]): Promise<Uint8Array[]>
+  /**
+   * Several ranges at once: near ones are merged and the rest are read side by side. Up to `spareBytes` more are read
+   * through, where that brings the call down to two round trips.
+   */
+  readRanges(ranges: readonly ByteRange[], spareBytes?: number): Promise<Uint8Array[]>
   /** A long range from start to end, in chunks. Holds at most twice `chunkBytes`, and bypasses the block cache. */
   stream(range: ByteRange, chunkBytes?: number): AsyncIterable<Uint8Array>
 }
