@@ -86,3 +86,14 @@ test('an instance that failed or grew is not lent again', async () => {
   await pool.use((instance) => Object.assign(instance, { heap: 5 * MB }))
   assert.equal(await serial(), 3)
 })
+
+test('past a dozen jobs, more wait although they would fit, which leaves the caches their room', async () => {
+  const account = new Budget(100)
+  const running = await Promise.all(Array.from({ length: 12 }, () => account.reserve(4, never())))
+  const next = account.reserve(4, never())
+  assert.equal(account.status.waiting, 1)
+  assert.ok(account.tryReserve(30))
+  running[0].release()
+  await next
+  assert.equal(account.status.reserved, 78)
+})

@@ -5,6 +5,11 @@ export const MB = 1_000_000
 /** Waiting requests past this many get 503. */
 const MAX_QUEUE = 1024
 const MAX_WAIT_MS = 60_000
+/**
+ * An isolate has one thread, so more work than this at once is no faster and only evicts the caches. Past this many
+ * jobs, more are let in only while work holds under a third of the account.
+ */
+const USEFUL_JOBS = 12
 /** How often smaller work may go ahead of the first in line before everyone waits behind it. */
 const MAX_OVERTAKES = 32
 /** The runtime ends a disconnected request's work after 30 s, without running its `finally` blocks. */
@@ -42,6 +47,8 @@ export class Budget {
   readonly limit: number
   #reserved = 0
   #peak = 0
+  /** How many reservations were waited for, as against taken beside one of those. */
+  #jobs = 0
   readonly #spares = new Set<Spare>()
   readonly #queue: Waiter[] = []
   /** Each reservation, with the time at which it is taken back. */
@@ -77,7 +84,7 @@ export class Budget {
 
   /** Reserves at once or not at all. */
   tryReserve(bytes: number, signal?: AbortSignal): Reservation | undefined {
-    return this.makeRoom(bytes) ? this.#take(bytes, signal) : undefined
+    return this.makeRoom(bytes) ? this.#take(bytes, 0, signal) : undefined
   }
 
   /** Reserves `bytes`, waiting for other work to finish if need be. */
@@ -88,7 +95,7 @@ export class Budget {
       throw new HttpError(501, `This request needs ${need}; ask for a smaller region or size`)
     }
     this.#reclaimAbandoned()
-    if (this.#mayGo(bytes)) return this.#take(bytes, signal)
+    if (this.#mayGo(bytes)) return this.#take(bytes, 1, signal)
     if (this.#queue.length >= MAX_QUEUE) throw busy()
     return this.#wait(bytes, signal)
   }
@@ -104,21 +111,24 @@ export class Budget {
   }
 
   #mayGo(bytes: number, waiter?: Waiter): boolean {
+    if (this.#jobs >= USEFUL_JOBS && this.#reserved >= this.limit / 3) return false
     const ahead = this.#queue[0] === waiter ? undefined : this.#queue[0]
     if ((ahead && ahead.overtakes >= MAX_OVERTAKES) || !this.makeRoom(bytes)) return false
     if (ahead) ahead.overtakes++
     return true
   }
 
-  #take(bytes: number, signal?: AbortSignal): Reservation {
+  #take(bytes: number, jobs: 0 | 1, signal?: AbortSignal): Reservation {
     const reservation = {
       release: () => {
         if (!this.#held.delete(reservation)) return
         this.#reserved -= bytes
+        this.#jobs -= jobs
         this.#admitWaiters()
       },
     }
     this.#reserved += bytes
+    this.#jobs += jobs
     this.#held.set(reservation, Date.now() + LOST_AFTER_MS)
     if (signal) this.#watch(reservation, signal)
     return reservation
@@ -154,7 +164,7 @@ export class Budget {
       overtakes: 0,
       admit: () => {
         leave()
-        resolve(this.#take(bytes))
+        resolve(this.#take(bytes, 1))
       },
     }
     this.#queue.push(waiter)

@@ -1,5 +1,4 @@
-import { HttpError } from '../../errors.ts'
-import { budget, type Reservation } from '../../runtime/budget.ts'
+import { budget, busy, type Reservation } from '../../runtime/budget.ts'
 import type { ByteRange } from '../../sources/source.ts'
 import { CONNECTIONS } from '../../sources/spans.ts'
 
@@ -18,5 +17,5 @@ export function readBytes(ranges: readonly ByteRange[]): number {
 export function reserveMore(bytes: number, signal: AbortSignal): Reservation {
   const reservation = budget.tryReserve(bytes, signal)
   if (reservation) return reservation
-  throw new HttpError(503, 'The server has no memory to spare for this image', { headers: { 'Retry-After': '2' } })
+  throw busy()
 }

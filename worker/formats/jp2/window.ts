@@ -105,8 +105,7 @@ export async function decodeWindow(input: Input, view: View, window: Rect): Prom
 
   const spareBytes = next.done && !hasUsableLengths(layout) ? SCATTERED_SPARE_BYTES : 0
   const pages = !next.done && strips.length >= MIN_PAGED_STRIPS ? new Pages(reader) : undefined
-  const scattered: { readRanges(ranges: ByteRange[], spareBytes: number): Promise<Uint8Array[]> } = reader
-  const fetch = async (ranges: ByteRange[]) => (await pages?.read(ranges)) ?? scattered.readRanges(ranges, spareBytes)
+  const fetch = async (ranges: ByteRange[]) => (await pages?.read(ranges)) ?? reader.readRanges(ranges, spareBytes)
 
   function paintInto(data: Uint8Array, strip: Bounds, cell: Cell): void {
     workspace.use((kernel, heapBytes) => {
