@@ -44,6 +44,7 @@ export function workerOptions(options: LocalWorkerOptions): WorkerOptions {
     INFO: { type: 'kv', id: 'info' },
     COORDINATOR: coordinated ? { type: 'durable-object', worker: NAME, exportName: 'Coordinator' } : undefined,
     FILES: images ? { type: 'disk', path: resolve(images) } : undefined,
+    FILES_ROOT: images ? { type: 'text', value: resolve(images) } : undefined,
     ...Object.fromEntries(variables),
     ...bindings,
   }
