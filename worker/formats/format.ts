@@ -116,6 +116,8 @@ export interface Format<Layout = unknown> {
   asJpeg?(master: Master<Layout>, request: Required<DecodeRequest>): Promise<Uint8Array | undefined>
   /** How far, in pixels of a level, a full-resolution pixel can show beyond its own place. Redaction uses it. */
   bleed?(description: Description<Layout>, level: number): number
+  /** The pixels of a level that were compressed with loss together with those of `box`, and so show traces of them. */
+  codedWith?(description: Description<Layout>, level: number, box: Rect): Rect
   inspect?(description: Description<Layout>): Inspection
 }
 

@@ -22,7 +22,7 @@ import { decodeRuns, type Run, runsOf, tilesIn } from './window.ts'
 const MAX_WINDOW_BYTES = 32 * MB
 const MAX_WINDOW_READS = 100
 /**
- * How far a hidden pixel can show in any level, in that level's pixels. Each level adds a JPEG block (8) and the reach
+ * How far the pyramid spreads a pixel of the master in any level, in that level's pixels. Each level adds a JPEG block (8) and the reach
  * of the widest filter (3) to half of what the last one had, which tends to 22.
  */
 const BLEED = 24
@@ -36,12 +36,18 @@ export function serves({ jpeg }: Layout, plan: Plan, { scope }: Master): boolean
   return quality !== undefined && quality <= jpeg.serves && plan.quality !== 'bitonal'
 }
 
-const grown = ({ x, y, width, height }: Rect, by: number): Rect => ({
-  x: x - by,
-  y: y - by,
-  width: width + 2 * by,
-  height: height + 2 * by,
-})
+/** Where redacted boxes can show on a level of the pyramid, whichever of the master's levels it was made from. */
+function tracesOn({ scale }: Level, master: Master, redactions: readonly Rect[]): Rect[] {
+  return master.description.levels.flatMap((own, index) => {
+    const ratio = own.scale / scale
+    return (ratio > 1 ? [] : hiddenOnLevel(master, index, redactions)).map(({ x, y, width, height }) => ({
+      x: x * ratio - BLEED,
+      y: y * ratio - BLEED,
+      width: width * ratio + 2 * BLEED,
+      height: height * ratio + 2 * BLEED,
+    }))
+  })
+}
 
 /** The levels from which the plan comes out as sharp as from the master, and in the same place. */
 function levelsFor({ description }: Master, { region, size, scaleFactor }: Plan, { levels }: Layout): Level[] {
@@ -83,13 +89,13 @@ export function copyOf(master: Master, plan: Plan, store: Store, manifest: Manif
   let decoded = false
 
   // Hiding all that a box may have bled into would make it larger than it is on the master.
-  function checkClear(copy: Master, { level, window }: DecodeRequest): void {
-    if (hiddenOnLevel(copy, level, plan.redactions).some((box) => intersection(grown(box, BLEED), window)))
+  function checkClear({ level, window }: DecodeRequest): void {
+    if (tracesOn(levels[level], master, plan.redactions).some((box) => intersection(box, window)))
       throw new NotPrepared('it is near a redaction')
   }
 
-  function decode(copy: Master, request: DecodeRequest): Decoding {
-    checkClear(copy, request)
+  function decode(_: Master, request: DecodeRequest): Decoding {
+    checkClear(request)
     const runs = runsOf(store, manifest, request)
     // A second window would be read after the response had begun.
     if (decoded || lengthOf(runs) > MAX_WINDOW_BYTES || runs.length > MAX_WINDOW_READS)
@@ -107,7 +113,7 @@ export function copyOf(master: Master, plan: Plan, store: Store, manifest: Manif
   }
 
   async function asJpeg(copy: Master, request: Required<DecodeRequest>) {
-    checkClear(copy, request)
+    checkClear(request)
     return request.lossyQuality === jpeg?.readyQuality ? readyJpeg(copy, store, manifest, request) : undefined
   }
 

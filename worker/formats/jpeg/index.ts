@@ -4,12 +4,13 @@ import type { ByteReader } from '../../sources/source.ts'
 import type { DecodeRequest, Decoding, Description, Format, Input, Master } from '../format.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { adviceForFlat } from '../shared/advice.ts'
+import { wholeBlocks } from '../shared/blocks.ts'
 import { checkPage, MAX_ICC_BYTES } from '../shared/limits.ts'
 import { ApplicationSegments } from './application-segments.ts'
 import { streamingBytes, wholeFile } from './coded-data.ts'
 import { indexOf, reach, shareProgress } from './file-index.ts'
 import { parseBytes, parseChunks } from './parser.ts'
-import { hasOneScan, mcuSize, type Structure } from './structure.ts'
+import { hasOneScan, isSubsampled, mcuSize, type Structure } from './structure.ts'
 import { topRowOf, windowBands, windowBytes } from './window.ts'
 
 interface Layout {
@@ -108,8 +109,15 @@ export const jpeg: Format<Layout> = {
 
   decode,
 
-  // A pixel of a reduced level is the mean of its own, and smooth upsampling carries chrominance to the next.
-  bleed: () => 2,
+  // A pixel of a reduced level is made from its own block alone.
+  bleed: () => 0,
+
+  // Smooth upsampling carries chrominance one pixel out of its MCU.
+  codedWith({ layout: { headers } }, level, box) {
+    const { width, height } = mcuSize(headers.frame)
+    const mcu = { width: width / SCALES[level], height: height / SCALES[level] }
+    return wholeBlocks(box, mcu, isSubsampled(headers.frame) ? 1 : 0)
+  },
 
   inspect({ width, height, layout: { headers } }) {
     const { progressive, components } = headers.frame

@@ -24,6 +24,8 @@ export interface Image extends Size {
   readonly lowBitFirst: boolean
   readonly twoDimensionalFax: boolean
   readonly jpegTables?: Uint8Array
+  /** The largest subsampling that the directory gives for JPEG data, where that is more than the usual 2. */
+  readonly jpegSubsampling?: number
   readonly pixels: Pixels
 }
 
@@ -135,6 +137,7 @@ export function readImage(fields: Fields, { littleEndian, size: fileSize }: Tiff
   const pixels = readPixels(fields, codec, littleEndian)
   checkCodecFits(codec, pixels)
   const jpegTables = codec === 'JPEG' && fields.bytes(Tag.jpegTables)
+  const jpegSubsampling = codec === 'JPEG' && fields.numbers(Tag.ycbcrSubsampling)?.includes(4) && 4
   const image = {
     ...size,
     ...readSegments(fields, size, pixels, fileSize),
@@ -144,6 +147,7 @@ export function readImage(fields: Fields, { littleEndian, size: fileSize }: Tiff
     lowBitFirst: fields.number(Tag.fillOrder) === 2 && codec !== 'JPEG',
     twoDimensionalFax: ((fields.number(Tag.t4Options) ?? 0) & 1) === 1,
     ...(jpegTables && { jpegTables: Uint8Array.from(jpegTables) }),
+    ...(jpegSubsampling && { jpegSubsampling }),
     pixels,
   }
   checkRowBytes(lineOf(image).bytes * (pixels.planar ? pixels.packing.channels.length : 1))

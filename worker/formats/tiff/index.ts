@@ -1,5 +1,6 @@
 import type { Format } from '../format.ts'
 import { parseHeader } from '../metadata/ifd.ts'
+import { codedWith } from './blocks.ts'
 import { jpegSegmentOf } from './codecs.ts'
 import { decodeTiff } from './decode.ts'
 import { describeTiff } from './describe.ts'
@@ -22,6 +23,7 @@ export const tiff: Format<TiffLayout> = {
   describe: describeTiff,
   decode: decodeTiff,
   inspect: inspectTiff,
+  codedWith: ({ layout }, level, box) => codedWith(layout.images[level], box),
 
   async asJpeg(master, request) {
     const image = master.description.layout.images[request.level]

@@ -1,8 +1,9 @@
 // One still WebP picture, which libwebp decodes whole.
 import { webpDecoders } from '../../../wasm/codecs/webp-decoder.ts'
 import { CorruptImageError } from '../../errors.ts'
-import { area, type Size, sameSize } from '../../geometry.ts'
+import { area, type Rect, type Size, sameSize } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
+import { wholeBlocks } from '../shared/blocks.ts'
 import { latin1, viewOf } from '../shared/bytes.ts'
 import { checkSize } from '../shared/limits.ts'
 
@@ -79,3 +80,6 @@ export function decodeWebp(file: Uint8Array, size: Size): Promise<Uint8Array> {
   const { start, end } = findBitstream(file, 12, file.length)
   return decodeBitstream(file.subarray(start, end), size)
 }
+
+/** The lossy macroblocks that a box touches. Deblocking changes 3 more samples of chrominance, which is then smoothed. */
+export const macroblocksOf = (box: Rect): Rect => wholeBlocks(box, { width: 16, height: 16 }, 7)

@@ -34,6 +34,7 @@ export function hiddenOnLevel({ description, format }: Master, level: number, re
         Math.ceil((y + height) / down + bleed),
       ),
     )
+    .map((box) => format.codedWith?.(description, level, box) ?? box)
 }
 
 /** The output pixels whose centres lie in boxes on the level. */

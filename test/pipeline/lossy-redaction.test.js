@@ -1,0 +1,90 @@
+// Real lossy files, in which what is hidden has left traces around itself.
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import fc from 'fast-check'
+import { jpeg } from '../../worker/formats/jpeg/index.ts'
+import { wholeBlocks } from '../../worker/formats/shared/blocks.ts'
+import { tiff } from '../../worker/formats/tiff/index.ts'
+import { openBytes } from '../support/direct.js'
+import { fromPixels, picture } from '../support/pixels.js'
+import { renderBytes, renderPixels } from './synthetic.js'
+
+const between = (min, max) => fc.integer({ min, max })
+const boxes = fc.record({ x: between(0, 120), y: between(0, 120), width: between(1, 70), height: between(1, 70) })
+const source = picture(201, 195)
+
+function withOtherSecret({ x, y, width, height }) {
+  const data = Uint8Array.from(source.data)
+  for (let row = y; row < y + height; row++)
+    for (let at = 3 * (row * source.width + x); at < 3 * (row * source.width + x + width); at++) data[at] ^= 128
+  return { ...source, data }
+}
+
+const jpegTiles = { compression: 'jpeg', tile: true, tileWidth: 48, tileHeight: 80 }
+const KINDS = {
+  'JPEG 4:2:0': [jpeg, (image) => image.jpeg()],
+  'progressive JPEG 4:4:4': [jpeg, (image) => image.jpeg({ chromaSubsampling: '4:4:4', progressive: true })],
+  'gray JPEG': [jpeg, (image) => image.toColourspace('b-w').jpeg()],
+  'TIFF in JPEG strips': [tiff, (image) => image.tiff({ compression: 'jpeg' })],
+  'gray TIFF in JPEG tiles': [tiff, (image) => image.toColourspace('b-w').tiff(jpegTiles)],
+  'TIFF in RGB JPEG tiles': [tiff, (image) => image.tiff({ ...jpegTiles, quality: 92 })],
+}
+
+for (const [name, [format, write]] of Object.entries(KINDS))
+  test(`${name}: two masters that differ only inside the box give the same bytes`, () =>
+    fc.assert(
+      fc.asyncProperty(boxes, fc.constantFrom(1, 1, 2, 4, 8), async (box, scaleFactor) => {
+        const [one, other] = await Promise.all(
+          [source, withOtherSecret(box)].map(async (pixels) =>
+            renderBytes(await openBytes(format, await write(fromPixels(pixels)).toBuffer()), {
+              scaleFactor,
+              redactions: [box],
+            }),
+          ),
+        )
+        assert.ok(one.equals(other))
+      }),
+      { seed: 1, numRuns: 15 },
+    ))
+
+test('the reduced levels of a large JPEG and of a pyramid of JPEG tiles show nothing either', async () => {
+  const box = { x: 1501, y: 1203, width: 333, height: 218 }
+  const base = await fromPixels(source).resize(2300, 2000, { fit: 'fill' }).raw().toBuffer()
+  const marked = (background) =>
+    fromPixels({ width: 2300, height: 2000, channels: 3, data: base })
+      .composite([{ input: { create: { ...box, channels: 3, background } }, left: box.x, top: box.y }])
+      .removeAlpha()
+  const pyramid = (image) => image.tiff({ compression: 'jpeg', tile: true, pyramid: true })
+  for (const [format, write] of [KINDS['JPEG 4:2:0'], [tiff, pyramid]]) {
+    const [one, other] = await Promise.all(
+      ['red', 'cyan'].map(async (colour) =>
+        renderBytes(await openBytes(format, await write(marked(colour)).toBuffer()), {
+          scaleFactor: 2,
+          redactions: [box],
+        }),
+      ),
+    )
+    assert.ok(one.equals(other))
+  }
+})
+
+test('at full resolution a box grows to its blocks and no further', async () => {
+  const white = { width: 96, height: 96, channels: 3, data: new Uint8Array(96 * 96 * 3).fill(255) }
+  const blackColumns = async ([format, write], x, width) => {
+    const master = await openBytes(format, await write(fromPixels(white)).toBuffer())
+    const { data, channels } = await renderPixels(master, { redactions: [{ x, y: 0, width, height: 9 }] })
+    const row = Array.from({ length: 96 }, (_, column) => data[column * channels])
+    return [row.indexOf(0), row.lastIndexOf(0) + 1]
+  }
+  assert.deepEqual(await blackColumns(KINDS['JPEG 4:2:0'], 27, 10), [15, 49])
+  assert.deepEqual(await blackColumns(KINDS['progressive JPEG 4:4:4'], 27, 10), [24, 40])
+  assert.deepEqual(await blackColumns(KINDS['gray JPEG'], 24, 16), [24, 40])
+  assert.deepEqual(await blackColumns([tiff, (image) => image.tiff({ compression: 'lzw' })], 27, 10), [27, 37])
+})
+
+test('the grid of blocks starts again in each strip', () => {
+  const grown = (y, height) =>
+    wholeBlocks({ x: 0, y, width: 1, height }, { width: 16, height: 16 }, 0, { width: 100, height: 24 })
+  assert.deepEqual(grown(17, 1), { x: 0, y: 16, width: 16, height: 8 })
+  assert.deepEqual(grown(33, 8), { x: 0, y: 24, width: 16, height: 24 })
+})
