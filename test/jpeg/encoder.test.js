@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import fc from 'fast-check'
 import sharp from 'sharp'
 import { encodeJpeg, jpegChunks, jpegEncoderBytes } from '../../wasm/jpeg/encode.ts'
+import { progressiveBytes, progressiveChunks } from '../../wasm/jpeg/encode-progressive.ts'
 import { jpegKernels } from '../../wasm/jpeg/kernel.ts'
 import { jpeg } from '../../worker/formats/jpeg/index.ts'
 import { openBytes } from '../support/direct.js'
@@ -52,6 +53,28 @@ test('any size, in bands of any height, gives the same sound file', () => {
       assert.ok(psnr(await libjpegPixels(file), source) > 34)
     }),
     { seed: 1, numRuns: 100 },
+  )
+})
+
+test('a progressive file holds exactly the picture of the baseline one, within its estimate', () => {
+  const side = fc.integer({ min: 1, max: 70 })
+  const cases = fc.tuple(side, side, fc.constantFrom(1, 3), fc.constantFrom(5, 80, 100), fc.boolean())
+  return fc.assert(
+    fc.asyncProperty(cases, async ([width, height, channels, quality, noisy]) => {
+      const random = seededRandom(width)
+      const source = picture(width, height, channels)
+      if (noisy) source.data = source.data.map(() => (random() < 0.5 ? 0 : 255))
+      const options = { ...source, quality }
+      const file = Buffer.concat(await Array.fromAsync(progressiveChunks([{ ...source, rows: height }], options)))
+      assert.ok((await sharp(file).metadata()).isProgressive && file.length < progressiveBytes(options))
+      await sharp(file, { failOn: 'warning' }).raw().toBuffer()
+      assert.equal(maxDifference(await libjpegPixels(file), await libjpegPixels(await encode(source, { quality }))), 0)
+    }),
+    {
+      seed: 1,
+      numRuns: 100,
+      examples: [[[2001, 1001, 3, 100, true]], [[2001, 1001, 1, 100, true]]],
+    },
   )
 })
 

@@ -1,7 +1,7 @@
 import { FileWriter, WRITER_BYTES } from './file-writer.ts'
-import { jpegKernels, KERNEL_BYTES, place } from './kernel.ts'
+import { type JpegKernel, jpegKernels, KERNEL_BYTES, place, type Strip } from './kernel.ts'
 import { quantisersFor } from './tables.ts'
-import { type Embedded, embeddedBytes, joined } from './write-headers.ts'
+import { type Embedded, embeddedBytes, headerOf, joined, type OutputComponent } from './write-headers.ts'
 
 /** The header has 16 bits for each side, and libjpeg, which browsers use, reads no more than this. */
 export const MAX_JPEG_SIDE = 65500
@@ -17,7 +17,7 @@ export interface JpegOptions extends Embedded {
   readonly subsample?: boolean
 }
 
-interface Rows {
+export interface Rows {
   readonly rows: number
   readonly data: Uint8Array
 }
@@ -25,6 +25,55 @@ interface Rows {
 /** The most memory that `jpegChunks` holds at once. */
 export function jpegEncoderBytes(options: JpegOptions): number {
   return KERNEL_BYTES + WRITER_BYTES + 16 * (options.width + 16) * options.channels + embeddedBytes(options)
+}
+
+/** Sets a kernel up for a picture, and lays its rows there one row of MCUs at a time. */
+export class StripEncoder {
+  readonly components: readonly OutputComponent[]
+  /** Of an MCU. */
+  readonly side: number
+  readonly #kernel: JpegKernel
+  readonly #options: JpegOptions
+
+  constructor(kernel: JpegKernel, options: JpegOptions) {
+    const { channels, quality, subsample = true } = options
+    const blocks = channels === 3 && subsample ? 2 : 1
+    const quantisers = quantisersFor(quality)
+    const chrominance = { across: 1, down: 1, steps: quantisers[1] }
+    const luminance = { across: blocks, down: blocks, steps: quantisers[0] }
+    this.components = [luminance, chrominance, chrominance].slice(0, channels)
+    this.side = 8 * blocks
+    this.#kernel = kernel
+    this.#options = options
+    kernel.reset()
+    for (const [table, steps] of quantisers.entries()) kernel.exports.setQuantiser(table, place(kernel, steps))
+  }
+
+  /** Nothing more may be allocated in the kernel once this has begun. */
+  async *strips(bands: AsyncIterable<Rows> | Iterable<Rows>): AsyncGenerator<Strip> {
+    const { side } = this
+    const { width, height, channels } = this.#options
+    const rowBytes = width * channels
+    const stride = Math.ceil(width / side) * side * channels
+    const at = this.#kernel.allocate(side * stride)
+    const pixels = this.#kernel.bytes(at, side * stride)
+    let filled = 0
+    let done = 0
+    for await (const { rows, data } of bands)
+      for (let row = 0; row < rows; ) {
+        const count = stride === rowBytes ? Math.min(rows - row, side - filled) : 1
+        pixels.set(data.subarray(row * rowBytes, (row + count) * rowBytes), filled * stride)
+        row += count
+        filled += count
+        if (filled < side && done + filled < height) continue
+        const strip: Strip = [at, stride, width, filled, channels, side]
+        this.#kernel.exports.padStrip(...strip)
+        yield strip
+        done += filled
+        filled = 0
+      }
+    if (done + filled !== height) throw new Error(`The JPEG encoder was given ${done + filled} rows of ${height}`)
+  }
 }
 
 /**
@@ -37,41 +86,15 @@ export function jpegChunks(
   bands: AsyncIterable<Rows> | Iterable<Rows>,
   options: JpegOptions,
 ): AsyncIterable<Uint8Array> {
-  const { width, height, channels, quality, subsample = true } = options
-  const blocks = channels === 3 && subsample ? 2 : 1
-  const side = 8 * blocks
-  const rowBytes = width * channels
-  const stride = Math.ceil(width / side) * side * channels
-  const quantisers = quantisersFor(quality)
-  const luminance = { across: blocks, down: blocks, steps: quantisers[0] }
-  const chrominance = { across: 1, down: 1, steps: quantisers[1] }
-  const components = [luminance, chrominance, chrominance].slice(0, channels)
-
   return jpegKernels.stream(async function* (kernel) {
-    kernel.reset()
-    for (const [table, steps] of quantisers.entries()) kernel.exports.setQuantiser(table, place(kernel, steps))
-    const writer = new FileWriter(kernel, { ...options, components })
-    const stripAt = kernel.allocate(side * stride)
-    const strip = kernel.bytes(stripAt, side * stride)
-    let filled = 0
-    let done = 0
-    for await (const { rows, data } of bands)
-      for (let row = 0; row < rows; ) {
-        const count = stride === rowBytes ? Math.min(rows - row, side - filled) : 1
-        strip.set(data.subarray(row * rowBytes, (row + count) * rowBytes), filled * stride)
-        row += count
-        filled += count
-        if (filled < side && done + filled < height) continue
-        kernel.exports.padStrip(stripAt, stride, width, filled, channels, side)
-        for (let x = 0; x < width; ) {
-          x = kernel.exports.encodeStrip(stripAt, stride, width, filled, channels, side, x)
-          const chunk = writer.flush()
-          if (chunk) yield chunk
-        }
-        done += filled
-        filled = 0
+    const encoder = new StripEncoder(kernel, options)
+    const writer = new FileWriter(kernel, headerOf({ ...options, components: encoder.components }))
+    for await (const strip of encoder.strips(bands))
+      for (let x = 0; x < options.width; ) {
+        x = kernel.exports.encodeStrip(...strip, x)
+        const chunk = writer.flush()
+        if (chunk) yield chunk
       }
-    if (done + filled !== height) throw new Error(`The JPEG encoder was given ${done + filled} rows of ${height}`)
     yield writer.finish()
   })
 }

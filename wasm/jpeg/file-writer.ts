@@ -1,5 +1,5 @@
 import type { JpegKernel } from './kernel.ts'
-import { END, headerOf, joined, type OutputFrame } from './write-headers.ts'
+import { END, joined } from './write-headers.ts'
 
 /** Most tiles come out as one chunk. */
 const CHUNK_BYTES = 200_000
@@ -7,16 +7,16 @@ const CHUNK_BYTES = 200_000
 /** The output in the kernel, the chunk copied from it, and the one that the consumer still has. */
 export const WRITER_BYTES = 3 * (CHUNK_BYTES + 40_000)
 
-/** Collects what the kernel's block writer produces into the chunks of a file. */
+/** Collects what the kernel's block writer produces into the chunks of a file, or of one of its scans. */
 export class FileWriter {
   readonly #kernel: JpegKernel
   readonly #start: number
   #end: number
   #header: Uint8Array
 
-  constructor(kernel: JpegKernel, frame: OutputFrame) {
+  constructor(kernel: JpegKernel, header: Uint8Array) {
     this.#kernel = kernel
-    this.#header = headerOf(frame)
+    this.#header = header
     this.#start = kernel.allocate(CHUNK_BYTES + kernel.exports.MAX_FLUSH_BYTES.value)
     this.#end = this.#start
     kernel.exports.startWriting()
@@ -29,9 +29,9 @@ export class FileWriter {
   }
 
   /** The last chunk. */
-  finish(): Uint8Array {
+  finish(trailer = END): Uint8Array {
     this.#end = this.#kernel.exports.finishWriting(this.#end)
-    return this.#take(END)
+    return this.#take(trailer)
   }
 
   #take(trailer: number[]): Uint8Array {

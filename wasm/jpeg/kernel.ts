@@ -3,7 +3,8 @@ import { InstancePool } from '../../worker/runtime/instance-pool.ts'
 import { Kernel } from '../kernel.ts'
 import { STANDARD_CODES } from './tables.ts'
 
-type Strip = [at: number, stride: number, width: number, rows: number, channels: number, side: number]
+export type Strip = [at: number, stride: number, width: number, rows: number, channels: number, side: number]
+type Band = [component: number, from: number, to: number]
 type Pixels = [components: number, channels: number, conversion: number, mcuWidth: number, mcuHeight: number]
 
 interface Functions {
@@ -13,6 +14,11 @@ interface Functions {
   startWriting(): void
   padStrip(...strip: Strip): void
   encodeStrip(...strip: [...Strip, x: number]): number
+  keepStrip(...strip: [...Strip, to: number]): void
+  writeDcScan(blocks: number, mcuBlocks: number, next: number, end: number): number
+  writeAcScan(first: number, mcuBlocks: number, ...range: [...Band, next: number, end: number]): number
+  pauseWriting(): number
+  resumeWriting(state: number): void
   flush(output: number): number
   finishWriting(output: number): number
 

@@ -89,18 +89,20 @@ export interface OutputComponent {
   readonly ac?: Bytes
 }
 
-/** A picture with one scan. It is gray or YCbCr unless `rgb` is set. */
+/** A picture and its first scan. It is gray or YCbCr unless `rgb` is set. */
 export interface OutputFrame extends Embedded {
   readonly width: number
   readonly height: number
   readonly components: readonly OutputComponent[]
   readonly rgb?: boolean
   readonly restartInterval?: number
+  /** The scan holds only the DC values, and others follow it. */
+  readonly progressive?: boolean
 }
 
-/** Everything before the coded data of a baseline file. */
+/** Everything before the coded data of the first scan. */
 export function headerOf(frame: OutputFrame): Uint8Array {
-  const { width, height, components, rgb, restartInterval } = frame
+  const { width, height, components, rgb, restartInterval, progressive } = frame
   const numbered = (tables: Bytes[]) => {
     const distinct = [...new Set(tables)]
     return { distinct, slots: tables.map((table) => distinct.indexOf(table)) }
@@ -110,16 +112,26 @@ export function headerOf(frame: OutputFrame): Uint8Array {
   const ac = numbered(components.map(({ ac }, i) => ac ?? STANDARD_CODES[i ? 3 : 1]))
   const ids = rgb ? RGB_IDS : [1, 2, 3]
   const sampling = components.flatMap(({ across, down }, i) => [ids[i], across * 16 + down, steps.slots[i]])
-  const selectors = components.flatMap((_, i) => [ids[i], dc.slots[i] * 16 + ac.slots[i]])
+  const selectors = components.flatMap((_, i) => [ids[i], dc.slots[i] * 16 + (progressive ? 0 : ac.slots[i])])
   return joined([
     START,
     rgb ? ADOBE_RGB : JFIF,
     ...embeddedSegments(frame),
     ...steps.distinct.flatMap((table, slot) => segment(Marker.quantisers, [slot], table)),
-    ...segment(Marker.baseline, [8, ...uint16(height), ...uint16(width), components.length, ...sampling]),
+    ...segment(progressive ? Marker.progressive : Marker.baseline, [
+      8,
+      ...uint16(height),
+      ...uint16(width),
+      components.length,
+      ...sampling,
+    ]),
     ...dc.distinct.flatMap((table, slot) => segment(Marker.huffmanTables, [slot], table)),
     ...ac.distinct.flatMap((table, slot) => segment(Marker.huffmanTables, [16 + slot], table)),
     ...(restartInterval ? segment(Marker.restartInterval, uint16(restartInterval)) : []),
-    ...segment(Marker.scan, [components.length, ...selectors, 0, 63, 0]),
+    ...segment(Marker.scan, [components.length, ...selectors, 0, progressive ? 0 : 63, 0]),
   ])
 }
+
+/** Starts a scan of one component's AC values, in a progressive file with the standard tables. */
+export const acScanHeader = (component: number, first: number, last: number): Uint8Array =>
+  joined(segment(Marker.scan, [1, component + 1, component ? 1 : 0, first, last, 0]))

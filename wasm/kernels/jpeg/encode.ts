@@ -39,6 +39,16 @@ function quantise(row: usize, divisors: usize): void {
   v128.store(row, i16x8.q15mulr_sat_s(scaled, v128.load(divisors, DIVISORS + BLOCK_BYTES)))
 }
 
+/** Where the next block is kept, or 0 while blocks are written at once. */
+let kept: usize = 0
+
+function emit(block: usize, component: usize): void {
+  if (kept) {
+    memory.copy(kept, block, BLOCK_BYTES)
+    kept += BLOCK_BYTES
+  } else writeBlock(block, component)
+}
+
 function encodeBlock(block: usize, component: usize): void {
   const divisors: usize = component ? 256 : 0
   forwardDct(block)
@@ -46,7 +56,7 @@ function encodeBlock(block: usize, component: usize): void {
     inline.always(quantise(block + at, divisors + at))
     inline.always(quantise(block + at + 16, divisors + at + 16))
   }
-  writeBlock(block, component)
+  inline.always(emit(block, component))
 }
 
 /** A block that lies outside the picture costs least as a repeat of the last DC value. */
@@ -57,7 +67,7 @@ function encodeLuminance(block: usize, visible: bool): void {
   }
   clearBlock(block)
   store<i16>(block, predictor(0))
-  writeBlock(block, 0)
+  emit(block, 0)
 }
 
 function channel(pixels: usize, index: usize): v128 {
@@ -153,4 +163,19 @@ export function encodeStrip(strip: usize, stride: usize, width: i32, rows: i32, 
     encodeBlock(CR, 2)
   }
   return x
+}
+
+/** Quantises a padded strip to the blocks at `to`, MCU after MCU. The writer has been flushed. */
+export function keepStrip(
+  strip: usize,
+  stride: usize,
+  width: i32,
+  rows: i32,
+  channels: i32,
+  side: i32,
+  to: usize,
+): void {
+  kept = to
+  encodeStrip(strip, stride, width, rows, channels, side, 0)
+  kept = 0
 }

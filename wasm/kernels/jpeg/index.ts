@@ -1,5 +1,5 @@
 export { heapStart } from '../shared/heap'
-export { encodeStrip, padStrip, setQuantiser } from './encode'
+export { encodeStrip, keepStrip, padStrip, setQuantiser } from './encode'
 export { STRUCT_BYTES, setBlocks, setComponent, setPlane } from './frame'
 export { buildHuffman, HUFFMAN_BYTES } from './huffman'
 export { writePixels } from './pixels'
@@ -18,4 +18,13 @@ export {
   unreadBits,
 } from './scan'
 export { setRatios, writeMcus } from './transcode'
-export { finishWriting, flush, MAX_FLUSH_BYTES, setCodes, startWriting } from './write-blocks'
+export {
+  finishWriting,
+  flush,
+  MAX_FLUSH_BYTES,
+  pauseWriting,
+  resumeWriting,
+  setCodes,
+  startWriting,
+} from './write-blocks'
+export { writeAcScan, writeDcScan } from './write-scans'

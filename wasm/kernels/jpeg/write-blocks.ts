@@ -1,4 +1,4 @@
-// Sequential Huffman coding (T.81 F.1.2). WASM has no byte swap, so bits are first laid down from high addresses to
+// Huffman coding (T.81 F.1.2 and G.1.2). WASM has no byte swap, so bits are first laid down from high addresses to
 // low, where one little-endian store puts eight bytes in order. `flush` turns them round as it stuffs them.
 import { offsetOf, reversed } from './block'
 
@@ -131,6 +131,40 @@ export function writeBlock(block: usize, component: usize): void {
   heldCount = count
   cursor = at
   inline.always(writeBits(ending >> 8, ending & 0xff))
+}
+
+function writeCode(code: u64): void {
+  inline.always(writeBits(code >> 8, code & 0xff))
+}
+
+export function writeDc(block: usize, component: usize): void {
+  const dc = <i32>load<i16>(block)
+  writeCode(codeOf(component ? 2 * TABLE_BYTES : 0, dc - predictor(component)))
+  store<i32>(component * 4, dc, PREDICTORS)
+}
+
+/** Appends the AC values at zigzag positions `first` to `last`. The standard tables can end only one band at a time. */
+export function writeBand(block: usize, component: usize, first: usize, last: usize): void {
+  const table: usize = component ? 3 * TABLE_BYTES : TABLE_BYTES
+  let mask = nonzeroMask(block) & (u64.MAX_VALUE << first) & (u64.MAX_VALUE >> (63 - last))
+  let next = first
+  for (; mask; mask &= mask - 1) {
+    const position = <usize>ctz(mask)
+    for (; position - next > 15; next += 16) writeCode(load<u64>(table + SIXTEEN_ZEROS, CODES))
+    inline.always(writeCode(codeOf(table + ((position - next) << 7), load<i16>(block + offsetOf(position)))))
+    next = position + 1
+  }
+  if (next <= last) writeCode(load<u64>(table + END_OF_BLOCK, CODES))
+}
+
+/** After a `flush`: the bits that do not yet fill a byte, so that another scan can be written meanwhile. */
+export function pauseWriting(): u32 {
+  return <u32>(((held & 0x7f) << 3) | heldCount)
+}
+
+export function resumeWriting(state: u32): void {
+  held = state >> 3
+  heldCount = state & 7
 }
 
 function writeBits(bits: u64, count: u64): void {

@@ -1,7 +1,7 @@
 // Crops and joins JPEGs as coefficients. Nothing is lost unless the quantisers change.
 import { FileWriter, WRITER_BYTES } from '../../../wasm/jpeg/file-writer.ts'
 import { type JpegKernel, KERNEL_BYTES, place } from '../../../wasm/jpeg/kernel.ts'
-import type { OutputFrame } from '../../../wasm/jpeg/write-headers.ts'
+import { headerOf, type OutputFrame } from '../../../wasm/jpeg/write-headers.ts'
 import { BlockReader, blockReaderBytes, type McuRange } from './block-reader.ts'
 import { hasSteps, type Structure } from './structure.ts'
 
@@ -38,7 +38,7 @@ export function* mosaicChunks(
   frame: OutputFrame,
 ): Generator<Uint8Array> {
   kernel.reset()
-  const writer = new FileWriter(kernel, frame)
+  const writer = new FileWriter(kernel, headerOf(frame))
   const { top } = kernel
   for (const pieces of rows) {
     kernel.reset(top)

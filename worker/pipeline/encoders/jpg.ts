@@ -1,5 +1,6 @@
 import { encodeProgressive, mozjpegBytes } from '../../../wasm/codecs/mozjpeg-encoder.ts'
 import { type JpegOptions, jpegChunks, jpegEncoderBytes, MAX_JPEG_SIDE } from '../../../wasm/jpeg/encode.ts'
+import { progressiveBytes, progressiveChunks } from '../../../wasm/jpeg/encode-progressive.ts'
 import { embeddedBytes, withEmbedded } from '../../../wasm/jpeg/write-headers.ts'
 import { HttpError } from '../../errors.ts'
 import { area } from '../../geometry.ts'
@@ -7,7 +8,7 @@ import { MB } from '../../runtime/budget.ts'
 import type { Raster } from '../raster.ts'
 import type { Encoder, Encoding } from './encoder.ts'
 
-/** MozJPEG holds the whole picture several times over: this is about 1.2 megapixels. Larger ones are baseline. */
+/** MozJPEG holds the whole picture several times over: this is about 1.2 megapixels. Ours holds the file, up to 17. */
 const MAX_PROGRESSIVE_BYTES = 48 * MB
 /** What must be left of the budget's 96 MB, so that choosing progressive never gets a request refused. */
 const MAX_RASTER_BYTES = 44 * MB
@@ -26,7 +27,7 @@ async function gatherRgba(raster: Raster): Promise<Uint8Array> {
   return rgba
 }
 
-function progressive(raster: Raster, options: JpegOptions): Encoding {
+function mozjpeg(raster: Raster, options: JpegOptions): Encoding {
   return {
     bytes: area(raster) * 6 + mozjpegBytes(raster.width, raster.height) + embeddedBytes(options),
     async *chunks() {
@@ -46,8 +47,9 @@ export const jpg: Encoder = {
       throw new HttpError(400, `A jpg can be at most ${MAX_JPEG_SIDE} pixels on a side; ask for a smaller size`)
     const options = { width, height, channels, icc, xmp: plan.xmp, quality: settings['processor.jpg.quality'] }
     if (wholeImage && settings['processor.jpg.progressive'] && raster.bytes <= MAX_RASTER_BYTES) {
-      const encoding = progressive(raster, options)
-      if (encoding.bytes <= MAX_PROGRESSIVE_BYTES) return encoding
+      const own = { bytes: progressiveBytes(options), chunks: () => progressiveChunks(raster.bands(), options) }
+      const fitting = [mozjpeg(raster, options), own].find(({ bytes }) => bytes <= MAX_PROGRESSIVE_BYTES)
+      if (fitting) return fitting
     }
     return { bytes: jpegEncoderBytes(options), chunks: () => jpegChunks(raster.bands(), options) }
   },
