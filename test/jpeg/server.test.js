@@ -35,12 +35,15 @@ test('twelve tiles at once come right from a baseline and from a progressive mas
   }
 })
 
-test('whole images of moderate size are progressive; tiles and large images are baseline', async () => {
+test('whole images are progressive, and tiles are baseline even where one holds the whole image', async () => {
   const cases = [
-    ['baseline.jpg', 'full', '400,', true, 3],
-    ['gray.jpg', 'full', 'max', true, 1],
+    ['baseline.jpg', 'full', '401,', true, 3],
+    ['baseline.jpg', 'full', '800,', true, 3],
+    ['baseline.jpg', 'full', 'max', true, 3],
+    ['gray.jpg', 'full', '100,', true, 1],
+    ['gray.jpg', 'full', 'max', false, 1],
     ['baseline.jpg', '0,0,512,512', 'max', false, 3],
-    ['baseline.jpg', 'full', 'max', false, 3],
+    ['baseline.jpg', 'full', '400,', false, 3],
   ]
   for (const [name, region, size, ...expected] of cases) {
     const file = await server.bytes(image(name, region, size))
@@ -50,13 +53,20 @@ test('whole images of moderate size are progressive; tiles and large images are 
   }
 })
 
+test('the top tile of a pyramid goes out as it is stored', async () => {
+  const options = { compression: 'jpeg', tile: true, pyramid: true, tileWidth: 512, tileHeight: 512 }
+  const file = await fromPixels(source).resize(1024, 1024).tiff(options).toBuffer()
+  server.write('pyramid.tif', file)
+  assert.ok(file.includes((await server.bytes(image('pyramid.tif', 'full', '512,512'))).subarray(-2000)))
+})
+
 test('the quality and progressive settings are followed', async () => {
   const other = await startServer({
     files,
     settings: { 'processor.jpg.progressive': false, 'processor.jpg.quality': 30 },
   })
   try {
-    const path = image('baseline.jpg', 'full', '400,')
+    const path = image('baseline.jpg', 'full', '401,')
     const file = await other.bytes(path)
     assert.equal((await sharp(file).metadata()).isProgressive, false)
     assert.ok(file.length < 0.7 * (await server.bytes(path)).length)

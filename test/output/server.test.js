@@ -46,12 +46,12 @@ test('keeps alpha, also through its own reading of a jp2', async () => {
   }
 })
 
-test('streams a tif that is too large to hold, and refuses formats that must be held', async () => {
+test('compresses a tif that is too large to hold, and refuses formats that must be held', async () => {
   const path = '/iiif/3/large.tif/full/max/0/default'
   const file = await server.bytes(`${path}.tif`)
   const corner = await toPixels(sharp(file).extract({ left: 3999, top: 3399, width: 1, height: 1 }))
   assert.deepEqual([...corner.data], [0x33, 0x66, 0x99])
-  assert.ok(file.length > 4000 * 3400 * 3, 'it is uncompressed')
+  assert.ok(file.length < 4000 * 3400, 'it is compressed')
   for (const format of ['gif', 'webp']) {
     const response = await server.get(`${path}.${format}`)
     assert.equal(response.status, 501)

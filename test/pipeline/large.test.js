@@ -24,6 +24,15 @@ test('a picture too large to hold is turned in strips that join', async () => {
   }
 })
 
+test('a tif too large to hold is still compressed, from two renderings', async () => {
+  const stored = await toPixels(fromPixels(picture(130, 100, 4)).resize(2900, 2801, { fit: 'fill', kernel: 'nearest' }))
+  const master = syntheticMaster(stored)
+  const file = await renderBytes(master, { format: 'tif' })
+  assert.equal(master.requests.length, 2)
+  assert.ok(file.length < stored.data.length / 10)
+  assert.ok((await toPixels(file)).data.equals(stored.data))
+})
+
 test('a large bitonal output takes its threshold from a reduced copy', async () => {
   const data = new Uint8Array(2200 * 2000).map((_, i) => (i % 2200 < 700 ? 20 : 90))
   const stored = { width: 2200, height: 2000, channels: 1, data }
@@ -35,7 +44,7 @@ test('memory does not grow with the picture', async () => {
   const region = { x: 0, y: 0, width: 512, height: 512 }
   assert.ok((await bytesFor(unread(11280, 6344), { region, scaleFactor: 1 })) < 4 * MB)
   assert.ok((await bytesFor(unread(36000, 20000), { size: { width: 9, height: 5 } })) < 12 * MB)
-  for (const plan of [{}, { degrees: 90 }, { degrees: 180, quality: 'bitonal' }])
+  for (const plan of [{}, { format: 'tif' }, { degrees: 90 }, { degrees: 180, quality: 'bitonal' }])
     assert.ok((await bytesFor(unread(11280, 6344), plan)) < 40 * MB)
 })
 

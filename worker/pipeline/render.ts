@@ -1,7 +1,9 @@
 import { HttpError } from '../errors.ts'
 import type { Master } from '../formats/format.ts'
 import { area, sameSize, uprightSize } from '../geometry.ts'
+import { tileGrid } from '../iiif/grid.ts'
 import type { Plan } from '../iiif/plan.ts'
+import { rulesOf } from '../iiif/rules.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { isCrop } from './axis.ts'
 import { paced, type Step, through } from './bands.ts'
@@ -64,27 +66,43 @@ interface Job {
   readonly recipe: Recipe
 }
 
+/** A viewer asks for its top tiles as `full` too: they are the levels that fit in one tile of the grid. */
+function isWholeImage({ description, scope }: Master, { region, size, scaleFactor }: Plan): boolean {
+  const { width, height, levels, orientation } = description
+  if (!sameSize(region, uprightSize(description, orientation))) return false
+  if (!scaleFactor) return true
+  const grid = tileGrid({ width, height, tile: levels[0].tile }, 3, rulesOf(scope.settings))
+  const tile = uprightSize(grid.tile, orientation)
+  return size.width > tile.width || size.height > tile.height
+}
+
 async function jobFor(master: Master, plan: Plan): Promise<Job> {
-  const { description, scope } = master
+  const { scope } = master
   const encoder = encoders[plan.format]
   if (!encoder) throw new HttpError(501, `The ${plan.format} format is not available`)
-  const request = { plan, scope, wholeImage: sameSize(plan.region, uprightSize(description, description.orientation)) }
+  const request = { plan, scope, wholeImage: isWholeImage(master, plan) }
   return { encoder, request, recipe: await recipeFor(master, plan, encoder.lossyQuality(request)) }
 }
 
-/** Plans every step after the turn, and the encoder. */
-async function assemble({ encoder, request, recipe }: Job): Promise<Rendering> {
+/** Plans the picture and every step after the turn. */
+async function outputOf({ encoder, request, recipe }: Job): Promise<Raster> {
   const { plan, scope } = request
   const overlay = plan.overlay && (await overlayStep(plan.overlay, scope))
   const sample = await thresholdSample(recipe.master, plan, encoder)
-  const raster = through(await picture(recipe, plan), [
+  return through(await picture(recipe, plan), [
     onBackground(encoder, scope),
     overlay,
     plan.quality !== 'color' && gray,
     plan.quality === 'bitonal' && ((input) => bitonal(input, sample)),
     (input) => paced(input, scope),
   ])
-  return renderingOf(raster, encoder.encode(raster, request))
+}
+
+async function assemble(job: Job): Promise<Rendering> {
+  const { encoder, request } = job
+  const raster = await outputOf(job)
+  const again = encoder.readsTwice?.(raster, request) ? await outputOf(job) : undefined
+  return renderingOf(raster, encoder.encode(raster, request, again))
 }
 
 /** All of a plan's work, with nothing reserved or run yet, for a caller that runs several under one reservation. */

@@ -4,7 +4,7 @@ import type { Raster } from '../raster.ts'
 
 export interface EncodeRequest {
   readonly plan: Plan
-  /** The region is the whole picture, so this is no tile of a viewer. */
+  /** The region is the whole picture, at a size that is no tile of a viewer. */
   readonly wholeImage: boolean
   readonly scope: Scope
 }
@@ -23,6 +23,8 @@ export interface Encoder {
   readonly keepsAlpha: boolean
   /** The quality from 1 to 100 if the output loses detail, or undefined if it is lossless. */
   lossyQuality(request: EncodeRequest): number | undefined
+  /** Whether `encode` must be given the same picture `again`, to run after the first. */
+  readsTwice?(raster: Raster, request: EncodeRequest): boolean
   /** Throws an `HttpError` for a size that the format or the memory cannot hold. */
-  encode(raster: Raster, request: EncodeRequest): Encoding
+  encode(raster: Raster, request: EncodeRequest, again?: Raster): Encoding
 }

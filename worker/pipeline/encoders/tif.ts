@@ -1,5 +1,4 @@
 import { MAX_JPEG_SIDE } from '../../../wasm/jpeg/encode.ts'
-import type { Band } from '../../formats/format.ts'
 import { MB } from '../../runtime/budget.ts'
 import type { Raster } from '../raster.ts'
 import type { EncodeRequest, Encoder } from './encoder.ts'
@@ -10,8 +9,8 @@ import { BYTE, type Field, LONG, RATIONAL, SHORT, tiffDirectory, UNDEFINED } fro
 const STRIP_BYTES = 256 * 1024
 /** A JPEG strip is a whole number of 16-row units (TIFF Technical Note 2). */
 const JPEG_ROWS = 16
-/** Compressed strips wait in memory for their directory, so pictures with more bytes than this are not compressed. */
-const MAX_COMPRESSED_INPUT = 40 * MB
+/** Compressed strips wait in memory for their directory, unless the picture has more bytes than this. */
+const MAX_HELD_INPUT = 32 * MB
 const CODEC_BYTES = 1 * MB
 
 interface Layout {
@@ -58,50 +57,71 @@ function fieldsOf(raster: Raster, { bilevel, stripRows, compression, predictor }
   return Object.values(fields).filter((field) => field !== false && field !== undefined)
 }
 
+const storedRowOf = (raster: Raster, { plan }: EncodeRequest) =>
+  isBilevel(raster, plan) ? Math.ceil(raster.width / 8) : raster.width * raster.channels
+
 /**
  * A TIFF's first bytes say where its strips are. Compressed strips are therefore held until the last is made, and a
- * picture too large for that goes out uncompressed, whose offsets are known ahead.
+ * picture too large for that is compressed twice: to measure its strips, and to send them.
  */
 export const tif: Encoder = {
   keepsAlpha: true,
   lossyQuality,
-  encode(raster, request) {
+
+  readsTwice: (raster, request) =>
+    chosenCompression(raster, request) !== undefined && storedRowOf(raster, request) * raster.height > MAX_HELD_INPUT,
+
+  encode(raster, request, again) {
     const { width, height, channels } = raster
     const { plan, scope } = request
     const bilevel = isBilevel(raster, plan)
-    const storedRow = bilevel ? Math.ceil(width / 8) : width * channels
-    const compression = storedRow * height <= MAX_COMPRESSED_INPUT ? chosenCompression(raster, request) : undefined
+    const storedRow = storedRowOf(raster, request)
+    const compression = chosenCompression(raster, request)
     const unit = compression === COMPRESSIONS.JPEG ? JPEG_ROWS : 1
     const stripRows = Math.min(height, unit * Math.ceil(rowsPerStrip(raster, STRIP_BYTES) / unit))
     const stripBytes = stripRows * width * channels
     const count = Math.ceil(height / stripRows)
     const predictor = !bilevel && (compression?.predicts ?? false)
     const fields = fieldsOf(raster, { bilevel, stripRows, compression, predictor }, plan.xmp)
-    const stored = (strip: Band) => (bilevel ? { ...strip, data: packBits(strip, width) } : strip)
+    const shape = { width, channels, predictor, quality: scope.settings['processor.jpg.quality'] }
+
+    async function* stored(picture: Raster) {
+      for await (const strip of strips(picture, new Uint8Array(stripBytes))) {
+        const band = bilevel ? { ...strip, data: packBits(strip, width) } : strip
+        yield compression ? await compression.compress(band, shape) : band.data.slice()
+      }
+    }
 
     async function* uncompressed() {
       const lengths = Array.from({ length: count }, (_, i) => Math.min(stripRows, height - i * stripRows) * storedRow)
       yield tiffDirectory(fields, lengths)
-      for await (const strip of strips(raster, new Uint8Array(stripBytes))) yield stored(strip).data.slice()
+      yield* stored(raster)
     }
 
-    async function* compressed({ compress }: Compression) {
-      const shape = { width, channels, predictor, quality: scope.settings['processor.jpg.quality'] }
-      const held: Uint8Array[] = []
-      for await (const strip of strips(raster, new Uint8Array(stripBytes)))
-        held.push(await compress(stored(strip), shape))
+    async function* held() {
+      const all = await Array.fromAsync(stored(raster))
       yield tiffDirectory(
         fields,
-        held.map(({ length }) => length),
+        all.map(({ length }) => length),
       )
-      for (let strip = held.shift(); strip; strip = held.shift()) yield strip
+      for (let strip = all.shift(); strip; strip = all.shift()) yield strip
+    }
+
+    async function* measured(second: Raster) {
+      const lengths = await Array.fromAsync(stored(raster), ({ length }) => length)
+      yield tiffDirectory(fields, lengths)
+      let index = 0
+      for await (const strip of stored(second)) {
+        if (strip.length !== lengths[index++]) throw new Error('The picture changed between its two renderings')
+        yield strip
+      }
     }
 
     // The byte added to each row covers what narrow pictures spend on the ends of rows and strips.
-    const held = compression?.bound((storedRow + 1) * height) ?? 0
+    const heldBytes = compression && !again ? compression.bound((storedRow + 1) * height) : 0
     return {
-      bytes: CODEC_BYTES + 5 * stripBytes + 64 * count + 3 * (raster.icc?.length ?? 0) + held,
-      chunks: () => (compression ? compressed(compression) : uncompressed()),
+      bytes: CODEC_BYTES + 5 * stripBytes + 64 * count + 3 * (raster.icc?.length ?? 0) + heldBytes,
+      chunks: () => (again ? measured(again) : compression ? held() : uncompressed()),
     }
   },
 }
