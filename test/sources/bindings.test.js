@@ -66,6 +66,43 @@ describe('FilesystemSource', () => {
     assert.equal(await sizeOf(scripted(7), 'any'), '500')
     assert.equal(await sizeOf(scripted(undefined), 'scans/one.tif'), '500')
   })
+
+  const answered = (path) => ({
+    settings: { 'FilesystemSource.lookup_strategy': 'ScriptLookupStrategy', FILES_ROOT: server.folder },
+    answers: { getFilesystemSourcePathname: path },
+  })
+
+  it('knows a file by one spelling when the delegate pastes the identifier into its path', async () => {
+    for (const name of ['/folder/file', 'folder//file']) {
+      assert.equal(await sizeOf(answered(`in/${name}`), name), '404', name)
+      assert.equal(await sizeOf(answered('in/folder/file'), name), 1, 'the delegate may map it')
+    }
+    assert.equal(await sizeOf(answered('/in/folder/file'), '/in/folder/file'), '404')
+    assert.equal(await sizeOf(answered('in/folder/file'), '/folder/file'), 1)
+  })
+
+  it('takes absolute paths inside the folder, but not from an identifier', async () => {
+    const path = join(server.folder, 'scans/one.tif')
+    for (const identifier of ['scans/one.tif', 'other', 'edgeloupe'])
+      assert.equal(await sizeOf(answered(path), identifier), 4)
+    const settings = {
+      FILES_ROOT: server.folder,
+      'FilesystemSource.BasicLookupStrategy.path_prefix': `${server.folder}/`,
+    }
+    assert.equal(await sizeOf({ settings }, 'scans/one.tif'), 4)
+    assert.equal(await sizeOf(answered(path), path.slice(1)), '404')
+    assert.equal(await sizeOf(answered(`${server.folder}scans/one.tif`), 'other'), '404')
+  })
+
+  it('tells two writes of one size in one second apart, with resolve_first', async () => {
+    const client = server.with({ settings: { 'cache.server.resolve_first': true } })
+    const versions = new Set()
+    for (const content of 'ab') {
+      server.write('hasty', content)
+      versions.add((await client.drive({ identifier: 'hasty' })).stat.version)
+    }
+    assert.equal(versions.size, 2)
+  })
 })
 
 describe('R2Source', () => {

@@ -45,6 +45,18 @@ describe('HttpSource', () => {
     }
   })
 
+  it('keeps an identifier that a delegate pastes into a URL under its prefix, and to one spelling', async () => {
+    const scripted = (url) =>
+      http({ 'HttpSource.lookup_strategy': 'ScriptLookupStrategy' }, { getHTTPSourceResourceInfo: url })
+    for (const path of ['/pasted', '/in/a/b', '/in//a/b', '/in/a//b']) origin.files.set(path, bytes)
+    for (const identifier of ['../pasted', 'c/../a/b', '/a/b', 'a//b']) {
+      const { status } = await scripted(`${origin.url}/in/${encodeURI(identifier)}`).drive({ identifier })
+      assert.equal(status, 404, identifier)
+    }
+    for (const identifier of ['a/b', `${origin.url}/in/a/b`])
+      await assertReads(scripted(`${origin.url}/in/a/b`), identifier)
+  })
+
   it('picks hundreds of scattered ranges out of a few requests', async () => {
     const large = Buffer.concat([...new Array(20).fill(bytes), bytes.subarray(7)])
     origin.files.set('/scattered', large)

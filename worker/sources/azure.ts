@@ -2,8 +2,8 @@ import { createHmac } from 'node:crypto'
 import type { Settings } from '../config/schema.ts'
 import { text } from '../delegate/answers.ts'
 import { misconfigured } from './failures.ts'
-import { clientUrl, httpFile, webUrl } from './http.ts'
-import { encodeKey, safeKey } from './keys.ts'
+import { clientUrl, httpFile, lookUpResource } from './http.ts'
+import { encodeKey, refusePastedRespelling, safeKey } from './keys.ts'
 import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { fetchUncached, remoteFile } from './remote-file.ts'
 import type { StoredFile } from './source.ts'
@@ -41,9 +41,10 @@ export const azureSource = builtInSource('AzureStorageSource', async (identifier
   // With no account, the key is a whole SAS URL.
   if (!settings['AzureStorageSource.account_name'])
     return httpFile(
-      scripted ? { url: await lookUp(delegate, method, webUrl) } : clientUrl(identifier, settings),
+      scripted ? await lookUpResource(identifier, delegate, method) : clientUrl(identifier, settings),
       settings,
     )
   const key = scripted ? await lookUp(delegate, method, text) : basicKey('AzureStorageSource', identifier, settings)
+  if (scripted) refusePastedRespelling(key, identifier)
   return azureFile(settings['AzureStorageSource.container_name'], key, settings)
 })

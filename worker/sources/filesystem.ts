@@ -3,7 +3,7 @@ import { HttpError } from '../errors.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { misconfigured, notFound } from './failures.ts'
-import { encodeKey, safeKey } from './keys.ts'
+import { encodeKey, refusePastedRespelling, safeKey } from './keys.ts'
 import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { discard, partOf, rangeHeader } from './range-response.ts'
 import type { ByteRange, StoredFile } from './source.ts'
@@ -51,6 +51,14 @@ async function refuseLinks(files: Fetcher, segments: readonly string[]): Promise
 }
 
 const MAX_DEPTH = 32
+/** A second, and the few milliseconds by which a file system's clock runs behind. */
+const TICK_MS = 1020
+
+/** How long the file can still be replaced without its time changing. A time in the future is not waited for. */
+function unsettledMs({ headers }: Response): number {
+  const left = Date.parse(headers.get('Last-Modified') ?? '') + TICK_MS - Date.now()
+  return left > 0 && left <= TICK_MS ? left : 0
+}
 
 /** A file under the folder that is bound as `FILES`. */
 export function folderFile(path: string, { env, settings }: Scope): StoredFile {
@@ -71,14 +79,28 @@ export function folderFile(path: string, { env, settings }: Scope): StoredFile {
         discard(response)
         throw notFound()
       }
-      return partOf(response, range, version)
+      // `resolve_first` promises to notice any replacement, so it learns no version that the next could share.
+      const waitMs = version === undefined && settings['cache.server.resolve_first'] && unsettledMs(response)
+      if (!waitMs) return partOf(response, range, version)
+      discard(response)
+      await new Promise((resolve) => setTimeout(resolve, waitMs))
+      return partOf(await request(range), range, version)
     },
   })
+}
+
+/** Cantaloupe's paths are absolute. The folder's own path comes off, unless it was the identifier that spelt it. */
+function insideFolder(path: string, identifier: string, { env: { FILES_ROOT: root } }: Scope): string {
+  if (typeof root !== 'string' || !path.startsWith(`${root}/`)) return path
+  const at = path.lastIndexOf(identifier)
+  const spansRoot = at >= 0 && at < root.length && at + identifier.length > root.length
+  return spansRoot ? path : path.slice(root.length)
 }
 
 export const filesystemSource = builtInSource('FilesystemSource', async (identifier, scope, delegate) => {
   const path = isScripted('FilesystemSource', scope.settings)
     ? await lookUp(delegate, 'getFilesystemSourcePathname', text)
     : basicKey('FilesystemSource', identifier, scope.settings)
-  return folderFile(path, scope)
+  refusePastedRespelling(path, identifier)
+  return folderFile(insideFolder(path, identifier, scope), scope)
 })

@@ -1,10 +1,12 @@
 import type { Settings } from '../config/schema.ts'
 import { BadAnswer, expect, optional, optionalText, record, text } from '../delegate/answers.ts'
+import type { Consultation } from '../delegate/consultation.ts'
+import type { Method } from '../delegate/methods.ts'
 import { digest } from '../digest.ts'
 import { HttpError } from '../errors.ts'
 import { isAllowed, isWebUrl } from './allow-list.ts'
 import { notFound } from './failures.ts'
-import { encodeKey, refuseRespelling, safeKey } from './keys.ts'
+import { climbs, encodeKey, refusePastedRespelling, refuseRespelling, safeKey } from './keys.ts'
 import { builtInSource, isScripted, lookUp } from './lookup.ts'
 import { discard } from './range-response.ts'
 import { fetchUncached, remoteFile, type Send } from './remote-file.ts'
@@ -92,6 +94,14 @@ function scriptedResource(answer: unknown): Resource {
   return { url: webUrl(uri, 'uri'), headers: { ...credentials, ...optional(headerRecord)(headers) } }
 }
 
+/** Parsing a URL resolves its dot segments, so those of the identifier are refused before it can be pasted into one. */
+export async function lookUpResource(identifier: string, delegate: Consultation, method: Method): Promise<Resource> {
+  if (climbs(identifier)) throw notFound()
+  const resource = await lookUp(delegate, method, scriptedResource)
+  refusePastedRespelling(resource.url.pathname, encodeURI(identifier.toWellFormed()))
+  return resource
+}
+
 function basicResource(identifier: string, settings: Settings): Resource {
   const prefix = settings['HttpSource.BasicLookupStrategy.url_prefix']
   const suffix = settings['HttpSource.BasicLookupStrategy.url_suffix']
@@ -108,5 +118,5 @@ function basicResource(identifier: string, settings: Settings): Resource {
 
 export const httpSource = builtInSource('HttpSource', async (identifier, { settings }, delegate) => {
   if (!isScripted('HttpSource', settings)) return httpFile(basicResource(identifier, settings), settings)
-  return httpFile(await lookUp(delegate, 'getHTTPSourceResourceInfo', scriptedResource), settings)
+  return httpFile(await lookUpResource(identifier, delegate, 'getHTTPSourceResourceInfo'), settings)
 })

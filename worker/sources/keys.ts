@@ -37,3 +37,10 @@ export function masterKey(key: string): string {
 export function refuseRespelling(prefix: string, identifier: string): void {
   if (/\/\/|\\/.test((prefix.at(-1) ?? '/') + identifier)) throw notFound()
 }
+
+/** The same for a path from the delegate, which as a rule has the identifier pasted into it. */
+export function refusePastedRespelling(path: string, identifier: string): void {
+  const name = identifier.replace(/^[\w+.-]+:\/+/, '')
+  const at = path.lastIndexOf(name)
+  if (at >= 0) refuseRespelling(path.slice(0, at), name)
+}

@@ -5,7 +5,7 @@ import { digest } from '../digest.ts'
 import type { Scope } from '../runtime/scope.ts'
 import { misconfigured, notFound } from './failures.ts'
 import { webUrl } from './http.ts'
-import { encodeKey, masterKey } from './keys.ts'
+import { encodeKey, masterKey, refusePastedRespelling } from './keys.ts'
 import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { fetchUncached, remoteFile } from './remote-file.ts'
 import type { StoredFile } from './source.ts'
@@ -77,8 +77,11 @@ function scriptedObject(answer: unknown): S3ObjectInfo {
 
 export const s3Source = builtInSource('S3Source', async (identifier, scope, delegate) => {
   const { settings } = scope
-  if (isScripted('S3Source', settings))
-    return s3File(await lookUp(delegate, 'getS3SourceObjectInfo', scriptedObject), scope)
+  if (isScripted('S3Source', settings)) {
+    const object = await lookUp(delegate, 'getS3SourceObjectInfo', scriptedObject)
+    refusePastedRespelling(object.key, identifier)
+    return s3File(object, scope)
+  }
   const bucket = settings['S3Source.BasicLookupStrategy.bucket.name']
   if (!bucket) throw misconfigured('S3Source.BasicLookupStrategy.bucket.name is blank')
   return s3File({ bucket, key: basicKey('S3Source', identifier, settings) }, scope)
