@@ -82,6 +82,7 @@ export default switchboard({
     },
   },
   hideFromGuests: { getRedactions: ({ cookies }) => (cookies.staff ? [] : [{ x: 0, y: 0, width: 99, height: 99 }]) },
+  readsAll: { authorize: ({ requestHeaders }) => Object.keys(requestHeaders).length > 0 },
   fileByHeader: { getFilesystemSourcePathname: ({ requestHeaders }) => requestHeaders['x-file'] },
   tilde: {
     deserializeMetaIdentifier(text) {

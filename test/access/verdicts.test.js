@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict'
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { after, describe, it } from 'node:test'
 import sharp from 'sharp'
+import { eventually } from '../cache/support.js'
 import { fromPixels, picture } from '../support/pixels.js'
 import { INFO, image, photo, pixelAt, startDelegates } from './fixtures.js'
 
@@ -184,6 +187,20 @@ describe('Cache-Control', () => {
     }
   })
 
+  it('comes with a Vary of the headers that were read, so that a login shows at once', async () => {
+    const varyOf = async (setUp, path, headers) => (await server.with(setUp).ask(path, headers)).headers.get('vary')
+    const byCookie = { delegate: 'hideFromGuests' }
+    assert.equal(await varyOf(byCookie, TILE), 'cookie')
+    assert.equal(await varyOf(byCookie, TILE, { 'If-None-Match': '*' }), 'cookie')
+    const byHeader = {
+      delegate: 'fileByHeader',
+      settings: { 'FilesystemSource.lookup_strategy': 'ScriptLookupStrategy' },
+    }
+    assert.equal(await varyOf(byHeader, INFO, { 'X-File': 'photo.jpg' }), 'Accept, x-file')
+    assert.match(await varyOf({ delegate: 'readsAll' }, TILE), /^authorization, cookie/)
+    assert.equal(await varyOf({}, TILE), null)
+  })
+
   it('stays private in a 304, an error, and where caches are bypassed', async () => {
     const path = `${TILE}?preAuthorize=cookies`
     const again = await puppet.ask(path, { 'If-None-Match': (await puppet.ask(path)).headers.get('etag') })
@@ -231,6 +248,14 @@ describe('the context', () => {
     })
     const trusting = await told('tellEarly', INFO, headers, { 'http.trust_forwarded': true })
     assert.deepEqual([trusting.clientIp, trusting.scaleConstraint, trusting.pageNumber], ['192.0.2.1', [1, 1], null])
+  })
+
+  it("has the image's URL when the probe asks", async () => {
+    for (const tail of ['', '/info.json']) {
+      const { location } = await server.with({ delegate: 'tellEarly' }).json(`/auth/probe/iiif/3/photo.jpg${tail}`)
+      const { requestUri } = JSON.parse(decodeURIComponent(new URL(location.id).search.slice(1)))
+      assert.equal(requestUri, server.url + image())
+    }
   })
 
   it('has the image and the resolved operations by authorize', async () => {
@@ -284,6 +309,41 @@ describe('additions', () => {
     const getRedactions = [{ x: 1, y: 1, width: 1, height: 1 }]
     assert.equal((await answering({ getRedactions }, settings).ask(path)).status, 403)
     assert.equal((await answering({}, settings).ask(path.replace('.jpg/', '.jpg;9999:10000/'))).status, 403)
+  })
+})
+
+describe('the download of the original', () => {
+  const client = answering({}, { max_pixels: 1000 })
+  const pathOf = (id) => image({ id, version: 2, size: 'full' })
+
+  it('has a length and validators, and its 304 is behind the delegate', async () => {
+    const path = pathOf('photo.jpg')
+    const { headers } = await client.ask(path, {}, { method: 'HEAD' })
+    assert.equal(headers.get('content-length'), String(photo.length))
+    const conditions = [{ 'If-None-Match': headers.get('etag') }, { 'If-Modified-Since': headers.get('last-modified') }]
+    for (const condition of conditions) {
+      assert.equal((await client.ask(path, condition)).status, 304)
+      assert.equal((await answering({ authorize: false }, { max_pixels: 1000 }).ask(path, condition)).status, 403)
+    }
+  })
+
+  it('is the new file as soon as the master is replaced, and a 404 once it is gone', async () => {
+    for (const padding of [600_000, 700_000]) {
+      const file = Buffer.concat([photo, Buffer.alloc(padding, 1)])
+      server.write('replaced.jpg', file)
+      assert.ok((await client.bytes(pathOf('replaced.jpg'))).equals(file))
+    }
+    rmSync(join(server.folder, 'replaced.jpg'))
+    assert.equal((await client.ask(pathOf('replaced.jpg'))).status, 404)
+  })
+
+  it('holds little memory while a client is slow, and none once it has left', async () => {
+    server.write('long.jpg', Buffer.concat([photo, Buffer.alloc(30e6)]))
+    const reserved = async () => (await server.usage()).budget.reserved
+    const { body } = await client.get(pathOf('long.jpg'))
+    assert.ok((await reserved()) < 1e6)
+    await body.cancel()
+    await eventually(async () => (await reserved()) === 0)
   })
 })
 

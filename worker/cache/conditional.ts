@@ -22,5 +22,6 @@ export function notModified(request: Request, headers: Headers, trustDate = true
   if (!isCurrent(request, headers, trustDate)) return undefined
   const response = new Response(null, { status: 304, headers })
   response.headers.delete('Content-Type')
+  response.headers.delete('Content-Length')
   return response
 }

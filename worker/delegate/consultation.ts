@@ -17,6 +17,8 @@ const isThenable = (value: unknown): value is PromiseLike<unknown> =>
 export class Consultation {
   /** The delegate looked at who is asking, so the response is for this client alone. */
   personal = false
+  /** The request headers that it looked at, in lower case. */
+  readonly headersRead = new Set<string>()
   readonly #delegate: Delegate
   readonly #scope: Scope
   readonly #visit?: Visit
@@ -68,8 +70,9 @@ export class Consultation {
   }
 
   #currentContext(): DelegateContext {
-    this.#context ??= createContext(this.#scope, this.#visit, () => {
+    this.#context ??= createContext(this.#scope, this.#visit, (...headerNames) => {
       this.personal = true
+      for (const name of headerNames) this.headersRead.add(name)
     })
     for (const facts of this.#unlearnt.splice(0)) Object.assign(this.#context, facts())
     return this.#context

@@ -25,21 +25,37 @@ function cookiesOf(headers: Headers): Record<string, string> {
   return cookies
 }
 
-function headerMap(headers: Headers): Record<string, string> {
-  const lower = (name: string | symbol) => (typeof name === 'string' ? name.toLowerCase() : name)
+/** What tells one user from another, for a delegate that goes through all the headers. */
+const CREDENTIALS = ['authorization', 'cookie']
+
+function headerMap(headers: Headers, onRead: (...names: string[]) => void): Record<string, string> {
+  function read(name: string | symbol) {
+    if (typeof name === 'symbol') return name
+    if (/^[\w-]+$/.test(name)) onRead(name.toLowerCase())
+    return name.toLowerCase()
+  }
   return new Proxy(Object.assign(Object.create(null), Object.fromEntries(headers)), {
-    get: (map, name) => map[lower(name)],
-    has: (map, name) => lower(name) in map,
+    get: (map, name) => map[read(name)],
+    has: (map, name) => read(name) in map,
+    getOwnPropertyDescriptor: (map, name) => Object.getOwnPropertyDescriptor(map, read(name)),
+    ownKeys(map) {
+      onRead(...CREDENTIALS)
+      return Object.keys(map)
+    },
   })
 }
 
 /**
- * A context that calls `onPersonal` whenever something about the client is read.
+ * A context that calls `onPersonal` whenever something about the client is read, with the headers that it came from.
  * Without a visit, as in the control panel's inspector, there is no client and the URLs are empty.
  */
-export function createContext({ env, settings }: Scope, visit: Visit | undefined, onPersonal: () => void) {
-  const headers = () => {
-    onPersonal()
+export function createContext(
+  { env, settings }: Scope,
+  visit: Visit | undefined,
+  onPersonal: (...headerNames: string[]) => void,
+) {
+  const headers = (...names: string[]) => {
+    onPersonal(...names)
     return visit?.request.headers ?? new Headers()
   }
   const context: Omit<DelegateContext, 'env'> = {
@@ -61,10 +77,10 @@ export function createContext({ env, settings }: Scope, visit: Visit | undefined
       return forwarded || headers().get('CF-Connecting-IP')
     },
     get cookies() {
-      return cookiesOf(headers())
+      return cookiesOf(headers('cookie'))
     },
     get requestHeaders() {
-      return headerMap(headers())
+      return headerMap(headers(), onPersonal)
     },
     get accessToken() {
       const [, token = null] = /^Bearer +(\S+)$/i.exec(headers().get('Authorization') ?? '') ?? []

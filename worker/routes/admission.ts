@@ -8,6 +8,7 @@ import {
   serializeMetaIdentifier,
 } from '../access/meta-identifier.ts'
 import { checkVerdict, Redirection, type Rescale } from '../access/verdict.ts'
+import { clientCacheControl } from '../cache/client.ts'
 import type { CachedMaster } from '../cache/keys.ts'
 import { withMaster } from '../cache/masters.ts'
 import { Consultation } from '../delegate/consultation.ts'
@@ -71,6 +72,13 @@ export class Admission {
     // A redirect to the constraint that the request already has would never end: the client is where it should be.
     if (obstacle && !sameConstraint(obstacle.constraint, this.meta.constraint))
       throw await this.#redirection(obstacle, this.#call.url.search)
+  }
+
+  /** Says who may keep a successful response. Without Vary, a browser would show a guest's image after a login. */
+  addCacheHeaders(headers: Headers): void {
+    const cacheControl = clientCacheControl(this.#call.scope, { personal: this.personal })
+    if (cacheControl) headers.set('Cache-Control', cacheControl)
+    for (const name of this.delegate.headersRead) headers.append('Vary', name)
   }
 
   /** The Cache-Control of a refusal or a redirect, which may be different next time. */

@@ -4,10 +4,8 @@ import { Redirection } from '../access/verdict.ts'
 import { expect } from '../delegate/answers.ts'
 import { Consultation } from '../delegate/consultation.ts'
 import { HttpError } from '../errors.ts'
-import { type ImageParameters, parsePath } from '../iiif/path.ts'
-import { parseRegion } from '../iiif/region.ts'
+import { parsePath } from '../iiif/path.ts'
 import { rulesOf } from '../iiif/rules.ts'
-import { parseSize } from '../iiif/size.ts'
 import { Admission } from './admission.ts'
 import type { AppContext, AppEnv, IiifCall } from './context.ts'
 import { approve } from './image.ts'
@@ -17,15 +15,8 @@ import { mountPath, publicIdentifier, publicRoot } from './public-url.ts'
 const CORS = { 'Access-Control-Allow-Origin': '*' }
 const METHODS = 'GET,HEAD,OPTIONS'
 
-/** What the probe of an image service asks about: full/max/0/default.jpg. */
-const WHOLE_IMAGE: ImageParameters = {
-  region: parseRegion('full', 3),
-  size: parseSize('max', 3),
-  mirror: false,
-  degrees: 0,
-  quality: 'color',
-  format: 'jpg',
-}
+/** What the probe of an image service asks about. */
+const WHOLE_IMAGE = { 1: 'full/full/0/native.jpg', 2: 'full/max/0/default.jpg', 3: 'full/max/0/default.jpg' }
 
 /** IIIF Authorization Flow 2.0 under /auth/: our probe service, and the delegate's own access and token services. */
 export const authRoutes: MiddlewareHandler<AppEnv> = async (c, next) => {
@@ -84,8 +75,10 @@ async function serveProbe(c: AppContext, url: URL, path: string): Promise<Respon
 /** Takes a request for an image as far as its verdicts and limits, and renders nothing. */
 async function rehearse(call: IiifCall) {
   const { target, version, endpoint } = call
-  const admission = new Admission(call, { probe: true })
-  const parameters = target.kind === 'image' ? target.parameters : WHOLE_IMAGE
+  // The delegate sees the image's URL, as many judge a request by that.
+  const image = target.kind === 'image' ? target : parsePath(`${target.rawIdentifier}/${WHOLE_IMAGE[version]}`, version)
+  const { parameters } = image as IiifCall<'image'>['target']
+  const admission = new Admission({ ...call, target: image }, { probe: true })
   try {
     await admission.open((master) => approve(call, admission, master, parameters))
     return { status: 200 }

@@ -1,6 +1,5 @@
 import { accepts } from 'hono/accepts'
 import { withAdditions } from '../access/additions.ts'
-import { clientCacheControl } from '../cache/client.ts'
 import { deliverImage } from '../cache/deliver.ts'
 import { planFacts } from '../delegate/facts.ts'
 import type { Master } from '../formats/format.ts'
@@ -60,8 +59,7 @@ function negotiateFormat({ c, rules }: IiifCall): OutputFormat {
 
 function addHeaders(headers: Headers, call: IiifCall<'image'>, admission: Admission, planned: PlannedRequest): void {
   const { scope, url, version, rules, target } = call
-  const cacheControl = clientCacheControl(scope, { personal: admission.personal })
-  if (cacheControl) headers.set('Cache-Control', cacheControl)
+  admission.addCacheHeaders(headers)
   if (!target.parameters.format) headers.append('Vary', 'Accept')
   if (version > 1 && !rules.disabled.has('canonicalLinkHeader'))
     headers.append('Link', `<${admission.id}/${canonicalParameters(planned)}>;rel="canonical"`)

@@ -1,7 +1,6 @@
 import { accepts } from 'hono/accepts'
 import { PROBE_PATH, withProbeService } from '../access/auth-flow.ts'
 import { Refusal } from '../access/verdict.ts'
-import { clientCacheControl } from '../cache/client.ts'
 import { notModified } from '../cache/conditional.ts'
 import { json } from '../delegate/answers.ts'
 import { digest } from '../digest.ts'
@@ -39,8 +38,7 @@ async function described(call: IiifCall, admission: Admission, { description, re
   const type = mediaType(call)
   const headers = new Headers({ 'Content-Type': type, Vary: 'Accept', ETag: `"${digest(type, body)}"` })
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
-  const cacheControl = clientCacheControl(scope, { personal: admission.personal })
-  if (cacheControl) headers.set('Cache-Control', cacheControl)
+  admission.addCacheHeaders(headers)
   return notModified(call.c.req.raw, headers, !admission.personal) ?? new Response(body, { headers })
 }
 
