@@ -138,3 +138,14 @@ test('stored settings outlive the loss of KV and the Cache API', async () => {
   await start()
   assert.equal((await server.get('/iiif/1/a.tif/info.json')).status, 403)
 })
+
+test('Sleep runs for its duration, purges nothing and holds up no other task', async () => {
+  await outcomeOf(server, tile('a.tif'))
+  const { uuid } = await apiJson(server, '/tasks', 'POST', { verb: 'Sleep', duration: 3600 })
+  const { started_at, stopped_at } = await runTask(server, { verb: 'Sleep', duration: 0.2 })
+  assert.ok(Date.parse(stopped_at) - Date.parse(started_at) >= 200)
+  assert.equal((await apiJson(server, `/tasks/${uuid}`)).status, 'RUNNING')
+  assert.equal(await outcomeOf(server, tile('a.tif')), 'hit')
+  for (const duration of [-1, 3601, 'long', []])
+    assert.equal((await api(server, '/tasks', 'POST', { verb: 'Sleep', duration })).status, 400)
+})

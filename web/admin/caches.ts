@@ -9,6 +9,7 @@ const VERBS: Record<Task['verb'], string> = {
   PurgeInfosFromCache: 'Purge descriptions',
   PurgeInvalidFromCache: 'Remove expired items',
   PurgeItemFromCache: 'Purge',
+  Sleep: 'Sleep',
 }
 
 const STATES = {

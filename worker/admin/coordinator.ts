@@ -129,6 +129,12 @@ export class Coordinator extends DurableObject<Env> implements Coordination {
 
   async #runBatch(job: Job): Promise<void> {
     const task: Task = { ...job.task, status: 'RUNNING', started_at: job.task.started_at ?? now() }
+    if (task.verb === 'Sleep') {
+      if (job.task.status === 'QUEUED')
+        this.#tasks.update({ ...job, task }, Date.now() + Math.ceil(task.duration * 1000))
+      else this.#tasks.update({ ...job, task: { ...task, status: 'SUCCEEDED', stopped_at: now() } }, null)
+      return
+    }
     try {
       if (this.#isAhead && this.#published.revision < job.revision) throw new Error('KV has not accepted the purge yet')
       const { generations, settings } = this.#state

@@ -22,6 +22,9 @@ export function statusOf({ env, settings }: Scope): Status {
     vm: {
       vendor: 'Cloudflare',
       name: 'workerd',
+      // The runtime does not tell its version.
+      version: '',
+      info: 'isolate',
       numProcessors: 1,
       usedHeapBytes: used,
       freeHeapBytes: limit - used,

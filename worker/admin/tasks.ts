@@ -12,11 +12,20 @@ const VERBS = [
   'PurgeInfosFromCache',
   'PurgeInvalidFromCache',
   'PurgeItemFromCache',
+  'Sleep',
 ] as const
+const MAX_SLEEP_SECONDS = 3600
+
+function durationFrom(value: unknown): number {
+  const seconds = typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value
+  if (typeof seconds === 'number' && seconds >= 0 && seconds <= MAX_SLEEP_SECONDS) return seconds
+  throw new HttpError(400, `duration must be a number of seconds from 0 to ${MAX_SLEEP_SECONDS}`)
+}
 
 function taskRequest(body: Record<string, unknown>, scope: Scope): TaskRequest {
   const verb = VERBS.find((candidate) => candidate === body.verb)
   if (!verb) throw new HttpError(400, `verb must be one of ${VERBS.join(', ')}`)
+  if (verb === 'Sleep') return { verb, duration: durationFrom(body.duration ?? 0) }
   return verb === 'PurgeItemFromCache' ? { verb, identifier: identifierFrom(body.identifier, scope) } : { verb }
 }
 

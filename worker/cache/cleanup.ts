@@ -33,7 +33,7 @@ interface Batch {
 /** The generation that a task moves on. Removing what is already invalid moves none. */
 export function targetOf(request: TaskRequest): PurgeTarget | undefined {
   if (request.verb === 'PurgeItemFromCache') return { item: itemOf(request.identifier) }
-  if (request.verb === 'PurgeInvalidFromCache') return undefined
+  if (request.verb === 'PurgeInvalidFromCache' || request.verb === 'Sleep') return undefined
   return request.verb === 'PurgeCache' ? 'all' : 'info'
 }
 

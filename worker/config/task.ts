@@ -1,6 +1,8 @@
 export type TaskRequest =
   | { readonly verb: 'PurgeCache' | 'PurgeInfoCache' | 'PurgeInfosFromCache' | 'PurgeInvalidFromCache' }
   | { readonly verb: 'PurgeItemFromCache'; readonly identifier: string }
+  /** Does nothing for `duration` seconds: a way to try a client of the API without purging anything. */
+  | { readonly verb: 'Sleep'; readonly duration: number }
 
 /** Times are ISO 8601. */
 export type Task = TaskRequest & {
