@@ -5,6 +5,7 @@ import { startServer } from '../support/server.js'
 import {
   API,
   apiJson,
+  BLUE,
   configure,
   costsOf,
   eventually,
@@ -53,6 +54,26 @@ test('a repeated request is a hit that calls nothing', async () => {
     assert.deepEqual([second.headers.get('Cache-Status'), second.body], ['edgeloupe; hit', first.body])
   })
   assert.deepEqual(calls, {})
+})
+
+test("an overlay's picture counts by its pixels, not by its name", () => {
+  const overlay = { enabled: true, type: 'image', image: 'logo.tif', position: 'repeat' }
+  const keys = Object.entries({ ...overlay, output_width_threshold: 0, output_height_threshold: 0 })
+  return withSettings(
+    Object.fromEntries(keys.map(([key, value]) => [`overlays.BasicStrategy.${key}`, value])),
+    async () => {
+      const tags = []
+      for (const colour of [BLUE, [0, 99, 0], BLUE]) {
+        server.write('logo.tif', await master(colour, 16, 16))
+        // Pictures are kept in memory for a minute.
+        await forgetMemory(server)
+        const seen = await look(server, tile(id))
+        assert.deepEqual([seen.colour, await outcomeOf(server, tile(id))], [colour, 'hit'])
+        tags.push(seen.headers.get('ETag'))
+      }
+      assert.deepEqual([tags[0] === tags[1], tags[0] === tags[2]], [false, true])
+    },
+  )
 })
 
 test('another isolate finds the image in the Cache API', async () => {

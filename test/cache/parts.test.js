@@ -7,6 +7,7 @@ import { itemOf } from '../../worker/cache/keys.ts'
 import { afterPurge, generationOf, NEVER_PURGED } from '../../worker/config/generations.ts'
 import { layeredSettings } from '../../worker/config/layers.ts'
 import { resolveSettings } from '../../worker/config/schema.ts'
+import { refreshState } from '../../worker/config/shared-state.ts'
 import { Flights } from '../../worker/runtime/flights.ts'
 import { memoryCaches } from '../../worker/runtime/memory-cache.ts'
 
@@ -105,4 +106,23 @@ test("another release's stored settings do not stop this one", ({ mock }) => {
   const stored = { 'future.key': 'x', max_scale: 'vast', max_width: '7', max_height: '8' }
   const { max_scale, max_width, max_height } = layeredSettings(stored, { MAX_HEIGHT: '9' })
   assert.deepEqual([max_scale, max_width, max_height, warn.mock.callCount()], [1, 7, 9, 2])
+})
+
+test('once KV has stalled, later looks for the shared state hold up no request', async (t) => {
+  t.mock.timers.enable({ apis: ['Date', 'setTimeout'], now: 1e12 })
+  t.mock.method(console, 'warn', () => {})
+  const env = { INFO: { get: () => new Promise(() => {}) } }
+  const background = []
+  const refresh = () => refreshState(env, 1000, (work) => background.push(work))
+  const first = refresh()
+  t.mock.timers.tick(2000)
+  await first
+  for (let second = 0; second < 30; second++) {
+    const blocked = new Promise((resolve) => setImmediate(resolve, true))
+    assert.notEqual(await Promise.race([refresh(), blocked]), true)
+    await blocked
+    t.mock.timers.tick(1000)
+    await new Promise(setImmediate)
+  }
+  assert.ok(background.length >= 30)
 })

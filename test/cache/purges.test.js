@@ -100,9 +100,10 @@ test('a purge holds at once where it was made, and elsewhere once KV has caught 
   const { uuid } = await apiJson(here, '/tasks', 'POST', { verb: 'PurgeItemFromCache', identifier: 'a.tif' })
   const reads = await readsOf(here, async () => assert.equal(await outcomeOf(here, tile('a.tif')), 'fwd=miss'))
   assert.ok(reads >= 2, 'neither the description nor the bytes of the master were kept')
+  await sleep(REFRESH_MS / 10)
+  assert.notEqual(await tagOf(sibling, 'a.tif'), oldTag, 'the same data centre does not wait for KV')
   await finished(here, uuid)
   await sleep(REFRESH_MS)
-  assert.notEqual(await tagOf(sibling, 'a.tif'), oldTag, 'the same data centre does not wait for KV')
   assert.equal(await tagOf(there, 'a.tif'), oldTag, 'KV is lagging')
 
   await Promise.all([sibling, there].map(catchUp))

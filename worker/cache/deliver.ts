@@ -1,8 +1,11 @@
+import { createHash } from 'node:crypto'
 import { digest } from '../digest.ts'
 import type { Rect } from '../geometry.ts'
 import { MEDIA_TYPES, type Plan } from '../iiif/plan.ts'
+import { loadImage } from '../pipeline/overlay/image.ts'
 import type { Rendered } from '../pipeline/render.ts'
 import { Flights } from '../runtime/flights.ts'
+import type { Scope } from '../runtime/scope.ts'
 import { notModified } from './conditional.ts'
 import { type Derivative, derivatives, findDerivative, keepDerivative, recentDerivative } from './derivatives.ts'
 import { type CachedMaster, recipeOf } from './keys.ts'
@@ -35,10 +38,23 @@ const canonical = (plan: Plan): Record<keyof Plan, unknown> => ({
   xmp: plan.xmp,
 })
 
+const pictureVersions = new WeakMap<object, string>()
+
+/** Stands for the pixels of an overlay's picture, which can be replaced while its name stays. */
+async function pictureVersion(location: string, scope: Scope): Promise<string> {
+  const picture = await loadImage(location, scope)
+  const { width, height, data } = picture
+  const version =
+    pictureVersions.get(picture) ?? createHash('sha256').update(`${width} ${height} `).update(data).digest('hex')
+  pictureVersions.set(picture, version)
+  return version
+}
+
 /** The response to an image request that has been authorized: 304, cached or rendered. Its headers can be added to. */
 export async function deliverImage({ request, master, plan }: Delivery): Promise<Response> {
   const { scope, reader, folder, page, description } = master
-  const tag = digest(recipeOf(scope.settings), folder, reader.key, page, canonical(plan))
+  const picture = plan.overlay && 'image' in plan.overlay && (await pictureVersion(plan.overlay.image, scope))
+  const tag = digest(recipeOf(scope.settings), folder, reader.key, page, canonical(plan), picture)
   const headers = new Headers({
     'Content-Type': MEDIA_TYPES[plan.format],
     // A prepared pyramid gives the same picture as its master, but not the same bytes.

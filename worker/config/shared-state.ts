@@ -6,13 +6,24 @@ import { coordinatorOf, edgeCache, edgeUrl, INITIAL_STATE, type SharedState, STA
 
 const READ_TIMEOUT_MS = 2000
 const COORDINATOR_TIMEOUT_MS = 10_000
+/** As long as one look can take. */
+const RESPITE_MS = READ_TIMEOUT_MS + COORDINATOR_TIMEOUT_MS
 /** The least that KV allows. */
 const KV_CACHE_SECONDS = 30
 const EDGE_COPY_SECONDS = 86_400
+/** The Cache API is close by and costs nothing, so its copy is looked at this many times as often as KV's. */
+const NEARBY_LOOKS = 10
+const REVISION = 'Revision'
 
+/** When one copy of the state was last asked for, and as of when it is known. 0 is never. */
+interface Looks {
+  askedAt: number
+  checkedAt: number
+}
+
+const published: Looks = { askedAt: 0, checkedAt: 0 }
+const nearby: Looks = { askedAt: 0, checkedAt: 0 }
 let state = INITIAL_STATE
-let checkedAt: number | undefined
-let askedAt = 0
 let startedAt = 0
 let failure: string | undefined
 
@@ -37,7 +48,8 @@ export function adoptState(next: SharedState): void {
 export async function announceState(env: Env, next: SharedState): Promise<void> {
   adoptState(next)
   if (!coordinatorOf(env)) return
-  const copy = Response.json(state, { headers: { 'Cache-Control': `max-age=${EDGE_COPY_SECONDS}` } })
+  const headers = { 'Cache-Control': `max-age=${EDGE_COPY_SECONDS}`, [REVISION]: String(state.revision) }
+  const copy = Response.json(state, { headers })
   const put = async () => (await edgeCache()).put(edgeUrl(env, STATE_KEY), copy)
   await withTimeout(READ_TIMEOUT_MS, put()).catch(() => {})
 }
@@ -47,17 +59,26 @@ export function refreshState(
   env: Env,
   maxAgeMs: number,
   waitUntil: (work: Promise<unknown>) => void,
-): Promise<void> | undefined {
+): Promise<unknown> {
   const now = Date.now()
-  if (checkedAt === undefined || now - checkedAt >= maxAgeMs) return load(env)
-  if (now - askedAt >= maxAgeMs / 2) waitUntil(load(env))
+  startedAt ||= now
+  function keepFresh(looks: Looks, ageMs: number, load: (env: Env) => Promise<boolean>) {
+    const stale = now - looks.checkedAt >= ageMs
+    if (!stale && now - looks.askedAt < ageMs / 2) return undefined
+    looks.askedAt = now
+    const loading = load(env).then((answered) => {
+      // Storage that stalls must not hold up every request, so for a while it is asked only in the background.
+      looks.checkedAt = answered ? now : Date.now() + RESPITE_MS
+    })
+    return stale ? loading : waitUntil(loading)
+  }
+  return Promise.all([
+    keepFresh(published, maxAgeMs, loadPublished),
+    keepFresh(nearby, maxAgeMs / NEARBY_LOOKS, loadNearby),
+  ])
 }
 
-async function load(env: Env): Promise<void> {
-  const now = Date.now()
-  askedAt = now
-  startedAt ||= now
-  const local = withTimeout(READ_TIMEOUT_MS, readEdgeCopy(env)).catch(() => undefined)
+async function loadPublished(env: Env): Promise<boolean> {
   try {
     adoptState(await readPublished(env))
     failure = undefined
@@ -65,19 +86,23 @@ async function load(env: Env): Promise<void> {
     failure = (error as Error).message
     console.warn(`The stored settings and purges could not be read: ${failure}`)
     // Stored settings may be what guards the images, so an isolate that has never seen them serves nothing.
-    if (checkedAt === undefined && coordinatorOf(env))
+    if (!published.checkedAt && coordinatorOf(env))
       throw new HttpError(503, 'The stored settings cannot be read', { headers: { 'Retry-After': '2' } })
   }
-  adoptState((await local) ?? INITIAL_STATE)
-  checkedAt = now
+  return !failure
 }
 
 const isState = (value: unknown): value is SharedState => (value as SharedState | null)?.format === 1
 
-async function readEdgeCopy(env: Env): Promise<SharedState | undefined> {
-  const response = coordinatorOf(env) && (await (await edgeCache()).match(edgeUrl(env, STATE_KEY)))
-  const copy = await response?.json()
-  return isState(copy) ? copy : undefined
+function loadNearby(env: Env): Promise<boolean> {
+  async function read() {
+    const response = coordinatorOf(env) && (await (await edgeCache()).match(edgeUrl(env, STATE_KEY)))
+    const isNewer = Number(response?.headers.get(REVISION)) > state.revision
+    const copy = await (isNewer ? response?.json() : response?.body?.cancel())
+    if (isState(copy)) adoptState(copy)
+    return true
+  }
+  return withTimeout(READ_TIMEOUT_MS, read()).catch(() => false)
 }
 
 async function readPublished(env: Env): Promise<SharedState> {

@@ -65,7 +65,7 @@ export const caches = {
       default: 10,
       min: 1,
       max: 3600,
-      help: 'Each isolate looks for purges and changed settings at least this often.',
+      help: 'Each isolate looks for purges and changed settings at least this often, and ten times as often for those made in its own data centre.',
     }),
     'cache.server.worker.enabled': boolean({
       default: true,
