@@ -3,9 +3,9 @@ import { spawn, spawnSync } from 'node:child_process'
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { packageRoot } from './bundle.ts'
+import { OFFLINE } from './project.ts'
 
-const env = { CLOUDFLARE_CF_FETCH_ENABLED: 'false', WRANGLER_SEND_METRICS: 'false', WRANGLER_HIDE_BANNER: 'true' }
-const options = { cwd: packageRoot, stdio: 'inherit', env: { ...env, ...process.env } } as const
+const options = { cwd: packageRoot, stdio: 'inherit', env: { ...OFFLINE, ...process.env } } as const
 
 const { status } = spawnSync(process.execPath, ['cli/main.ts', 'upload', 'samples', '--local', '--overwrite'], options)
 if (status !== 0) process.exit(1)

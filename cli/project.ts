@@ -16,6 +16,13 @@ export interface WranglerConfig {
   d1_databases?: { binding: string }[]
 }
 
+/** Keeps `wrangler dev` off the network: no `request.cf` is fetched, no usage is sent, and no banner looks for updates. */
+export const OFFLINE = {
+  CLOUDFLARE_CF_FETCH_ENABLED: 'false',
+  WRANGLER_SEND_METRICS: 'false',
+  WRANGLER_HIDE_BANNER: 'true',
+}
+
 export function parseToml(text: string, path: string): TomlTable {
   try {
     return parse(text)

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import manifest from '../../package.json' with { type: 'json' }
 import { packageRoot } from '../bundle.ts'
+import { OFFLINE } from '../project.ts'
 
 const WORKER = `import { createServer } from 'edgeloupe'
 import delegate from './delegate.ts'
@@ -60,11 +61,16 @@ export interface Manifest {
 
 /** A package.json with what the project needs added. Whatever `existing` says stays. */
 export function projectManifest(name: string, dependency: string, existing: Manifest): Manifest {
-  const { typescript, '@cloudflare/workers-types': types } = manifest.devDependencies
+  const { typescript, '@cloudflare/workers-types': types, 'cross-env': crossEnv } = manifest.devDependencies
   const listed = { ...existing.dependencies, ...existing.devDependencies }
   const missing = (wanted: Record<string, string>) =>
     Object.fromEntries(Object.entries(wanted).filter(([dependency]) => !listed[dependency]))
-  const tools = { '@cloudflare/workers-types': types, typescript, wrangler: manifest.dependencies.wrangler }
+  const tools = {
+    '@cloudflare/workers-types': types,
+    'cross-env': crossEnv,
+    typescript,
+    wrangler: manifest.dependencies.wrangler,
+  }
   return {
     name,
     private: true,
@@ -72,8 +78,10 @@ export function projectManifest(name: string, dependency: string, existing: Mani
     ...existing,
     scripts: {
       start: 'edgeloupe serve --config wrangler.toml',
-      dev: 'wrangler dev',
-      deploy: 'wrangler deploy',
+      dev: `cross-env ${Object.entries(OFFLINE)
+        .map((entry) => entry.join('='))
+        .join(' ')} wrangler dev`,
+      deploy: manifest.scripts.deploy,
       typecheck: 'tsc',
       ...existing.scripts,
     },

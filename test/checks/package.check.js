@@ -61,9 +61,12 @@ export default new Hono().route('/images', createServer({ delegate, plugins: [pl
 
 async function deploys(project) {
   const outdir = join(project, '.wrangler/bundle')
-  assert.match(await run(project, 'npx', 'wrangler', 'deploy', '--dry-run', '--outdir', outdir), /env\.COORDINATOR/)
+  assert.match(await run(project, 'npm', 'run', 'deploy', '--', '--dry-run', '--outdir', outdir), /env\.COORDINATOR/)
   assert.ok(readdirSync(outdir).some((name) => name.endsWith('.wasm')))
   writeFileSync(join(project, 'src/mounted.ts'), MOUNTED)
+  const pages = ['plugins', 'deploying'].map((page) => readFileSync(join(root, `docs/${page}.md`), 'utf8'))
+  for (const { 1: code, index } of pages.join('').matchAll(/^```ts\n(.*?)^```/gms))
+    writeFileSync(join(project, `src/example-${index}.ts`), code)
   await run(project, 'npm', 'run', 'typecheck')
 }
 
@@ -72,6 +75,7 @@ test("npm pack's tarball works, even without install scripts", async (t) => {
   await run(root, 'npm', 'pack', '--pack-destination', folder)
   await install(folder, '--ignore-scripts', `./${readdirSync(folder)[0]}`)
   await servesTiles(t, folder, 'npx', 'edgeloupe', 'serve')
+  assert.match(readFileSync(join(folder, 'node_modules/edgeloupe/dist/third-party-licences.txt'), 'utf8'), /OpenJPEG/)
 
   await run(folder, 'npx', 'edgeloupe', 'init', 'library')
   const project = join(folder, 'library')

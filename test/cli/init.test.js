@@ -25,7 +25,9 @@ test('keeps what package.json and .gitignore already say', (t) => {
   const folder = scratch(t, { 'package.json': JSON.stringify(manifest), '.gitignore': '.wrangler\nown' })
   init(folder, {})
   const { name, scripts, dependencies, devDependencies } = JSON.parse(readFileSync(join(folder, 'package.json')))
-  assert.deepEqual([name, scripts.start, scripts.deploy], ['mine', 'own', 'wrangler deploy'])
+  assert.deepEqual([name, scripts.start], ['mine', 'own'])
+  for (const script of ['dev', 'deploy'])
+    assert.match(scripts[script], new RegExp(`^cross-env .*WRANGLER_SEND_METRICS=false .*wrangler ${script}$`))
   assert.deepEqual([dependencies, devDependencies.edgeloupe], [{}, '1.2.3'])
   assert.equal(
     readFileSync(join(folder, '.gitignore'), 'utf8'),
@@ -43,6 +45,7 @@ test('writes nothing where it would replace a file', (t) => {
 test('wrangler.toml has no ids, and the same runtime and bindings as local runs', () => {
   const config = readWranglerConfig(join(root, 'wrangler.toml'))
   assert.doesNotMatch(JSON.stringify(config), /"(\w*_)?id":|"bucket_name"/)
+  assert.equal(config.send_metrics, false)
   assert.equal(config.compatibility_date, COMPATIBILITY_DATE)
   const declared = [...config.r2_buckets, ...config.kv_namespaces, ...config.durable_objects.bindings]
   const { env } = workerOptions({ modules: { 'worker.js': { contents: 'export { Coordinator }' } } }).config
