@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer'
-import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { type Dirent, readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import { UsageError } from './errors.ts'
+import { explain, UsageError } from './errors.ts'
 
 const IMAGE_NAME = /\.(jp2|jpx|jpf|j2k|j2c|jpc|jph|jhc|tiff?|ptiff?|btf|tf8|jpe?g|png|gif|webp|bmp|pdf)$/i
 const MAX_TEXT_BYTES = 4 * 2 ** 20
@@ -17,18 +17,31 @@ export function requireKind(kind: 'file' | 'folder', path: string): void {
 export interface Entry {
   /** From the folder that was walked, with forward slashes. */
   name: string
-  /** False for symbolic links and devices. */
-  regular: boolean
+  /** Why this is not a file that can be read. */
+  problem?: string
+}
+
+function problemOf(entry: Dirent): string | undefined {
+  // Node decodes names as UTF-8, and then cannot open those that were not.
+  if (entry.name.includes('\uFFFD')) return 'Its name is not UTF-8: rename it'
+  if (!entry.isFile() && !entry.isDirectory()) return 'It is a symbolic link or a device, which are not followed'
 }
 
 /** Everything under a folder, shallowest first and in the order of names. Hidden names are left out. */
 export function* walk(root: string): Generator<Entry> {
   const folders = ['']
   for (const folder of folders) {
-    const entries = readdirSync(join(root, folder), { withFileTypes: true }).filter(({ name }) => name[0] !== '.')
+    let entries: Dirent[] = []
+    try {
+      entries = readdirSync(join(root, folder), { withFileTypes: true }).filter(({ name }) => name[0] !== '.')
+    } catch (error) {
+      // One closed folder, such as a disk's lost+found, must not hide the others.
+      yield { name: folder, problem: explain(error) }
+    }
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
-      if (entry.isDirectory()) folders.push(`${folder}${entry.name}/`)
-      else yield { name: folder + entry.name, regular: entry.isFile() }
+      const problem = problemOf(entry)
+      if (entry.isDirectory() && !problem) folders.push(`${folder}${entry.name}/`)
+      else yield { name: folder + entry.name, problem }
     }
   }
 }

@@ -30,14 +30,13 @@ function offeredImages(folder: string, given: Record<string, string>): string {
   const defaults: Record<string, unknown> = resolveSettings()
   const changed = Object.entries(resolveSettings(given)).filter(([key, value]) => value !== defaults[key])
   if (changed.some(([key, value]) => lookup.test(key) && value !== 'FilesystemSource')) return ''
-  const names: string[] = []
-  try {
-    for (const { name, regular } of walk(folder).take(MAX_LOOKED_AT))
-      if (regular && hasImageName(name) && names.push(name.replace(/[%,]/g, encodeURIComponent)) === MAX_OFFERED) break
-  } catch {
-    // A folder that cannot be listed, such as lost+found, only ends the list.
-  }
-  return names.join(',')
+  return walk(folder)
+    .take(MAX_LOOKED_AT)
+    .filter(({ name, problem }) => !problem && hasImageName(name))
+    .take(MAX_OFFERED)
+    .map(({ name }) => name.replace(/[%,]/g, encodeURIComponent))
+    .toArray()
+    .join(',')
 }
 
 /** From the weakest to the strongest: the project, the environment, `--set`. */
@@ -46,6 +45,8 @@ function givenSettings({ config, set = [] }: ServeOptions, variables: Record<str
   const assigned = parseAssignments(set)
   checkSettings(project, config ?? '')
   checkSettings(environment, 'The environment')
+  // With the deployment's address in info.json, a viewer would load its tiles from there and not from here.
+  delete project.base_uri
   return { ...project, ...environment, ...assigned }
 }
 

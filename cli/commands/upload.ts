@@ -54,9 +54,9 @@ function turns(limit: number) {
 
 function findJobs(folder: string, prefix: string, problems: string[]): Job[] {
   const jobs: Job[] = []
-  for (const { name, regular } of walk(folder).filter(({ name }) => !CLUTTER.test(name))) {
+  for (const { name, problem } of walk(folder).filter(({ name }) => !CLUTTER.test(name))) {
     try {
-      if (!regular) throw new UsageError('It is a symbolic link or a device, which are not followed')
+      if (problem) throw new UsageError(problem)
       if (!isServable(prefix + name)) throw new UsageError('No identifier could reach an object with this key')
       jobs.push({ key: prefix + name, file: new LocalFile(join(folder, name)) })
     } catch (error) {

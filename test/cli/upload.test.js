@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { symlinkSync, writeFileSync } from 'node:fs'
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { createServer, request } from 'node:http'
 import { join } from 'node:path'
 import { after, test } from 'node:test'
@@ -45,6 +45,17 @@ async function remote(t, files) {
   }
   return state
 }
+
+const onLinux = { skip: process.platform !== 'linux' && 'Other systems refuse such names' }
+
+test('a folder that cannot be opened is reported, and does not stop the others', onLinux, async (t) => {
+  const state = await remote(t, { 'in/later/a': 'a' })
+  mkdirSync(Buffer.concat([Buffer.from(state.cwd), Buffer.from('/in/bücher', 'latin1')]))
+  const { code, output } = await state.upload(['--prefix', 'names/'])
+  assert.equal(code, 1)
+  assert.match(output, /"b.cher": Its name is not UTF-8/)
+  assert.equal(String(await stored('names/later/a')), 'a')
+})
 
 test('uploads a folder once, and replaces an object only when told to', async (t) => {
   const odd = "deep/é 100%+&#?(1)'.tif"
