@@ -1,9 +1,6 @@
 /** Cantaloupe's keys that are not settings here, and why. The first pattern that fits gives the reason. */
 const WITHOUT_MEANING: [RegExp, string][] = [
-  [
-    /^https?\.(enabled|host|port|http2\.|accept_queue|(min|max)_threads|key_)/,
-    "Cloudflare's network takes the connections, and holds the certificates",
-  ],
+  [/^https?\./, "Cloudflare's network takes the connections, and holds the certificates"],
   [
     /^(temp_pathname|FilesystemCache\.|processor\.pdf\.)/,
     'A Worker has no disk, and its memory is budgeted as a whole',
@@ -37,8 +34,17 @@ export const whyMeaningless = (key: string): string | undefined =>
 export const withoutResolvers = (text: string): string =>
   text.replace(/^AmazonS3/, 'S3').replace(/^(\w+)Resolver\b/, '$1Source')
 
+const RENAMED = new Map([
+  ['admin.enabled', 'endpoint.admin.enabled'],
+  ['admin.password', 'endpoint.admin.secret'],
+  ['AmazonS3Resolver.bucket.region', 'S3Source.region'],
+  ['PdfBoxProcessor.dpi', 'processor.dpi'],
+  ['cache.server.ttl_seconds', 'cache.server.derivative.ttl_seconds'],
+])
+
 /** The name that a key of Cantaloupe 3 or 4 has in Cantaloupe 5. */
 export const currentName = (key: string): string =>
+  RENAMED.get(key) ??
   withoutResolvers(key)
     .replace(/^resolver\./, 'source.')
     .replace(/^(HttpSource(?=\.auth\.)|S3Source(?=\.bucket\.name))/, '$1.BasicLookupStrategy')

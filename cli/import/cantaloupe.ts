@@ -1,4 +1,5 @@
 import { fields } from '../../worker/config/schema.ts'
+import { API_VERSIONS } from '../../worker/iiif/version.ts'
 import { settingKey, suggestion } from '../settings.ts'
 import { currentName, whyMeaningless, withoutResolvers } from './cantaloupe-keys.ts'
 import { Conversion } from './conversion.ts'
@@ -45,6 +46,18 @@ function moveOverlayImage(conversion: Conversion): void {
     conversion.notes.push(`Put the overlay ${image} among the masters, so that the identifier ${name} finds it.`)
 }
 
+/** A proxy took the path of `base_uri` off each request. The Worker takes the proxy's place, and so sees that path. */
+function movePublicPath(conversion: Conversion): void {
+  const url = URL.parse(String(conversion.value('base_uri')))
+  const path = url?.pathname.replace(/\/+$/, '')
+  if (!url || !path) return
+  conversion.set('base_uri', url.origin)
+  for (const version of API_VERSIONS) conversion.set(`endpoint.iiif.${version}.prefix`, `${path}/iiif/${version}`)
+  conversion.notes.push(
+    `Images stay under ${path}/iiif, so send those URLs to the Worker whole. /admin and the HTTP API are not under ${path}.`,
+  )
+}
+
 /** Version 4 had no key for the region, and took it from the endpoint's name. */
 function findRegion(conversion: Conversion): void {
   const endpoint = String(conversion.value('S3Source.endpoint'))
@@ -60,7 +73,7 @@ function addNotes(conversion: Conversion, properties: Map<string, string>): void
   const notes: [unknown, string][] = [
     [
       /^(true|1)$/i.test(properties.get('delegate_script.enabled') ?? ''),
-      'Port the delegate script to TypeScript (docs/delegates.md) before you deploy. Until then its access rules do not apply.',
+      'Port the delegate script to TypeScript (docs/delegates-from-cantaloupe.md) before you deploy. Until then its access rules do not apply.',
     ],
     [basicHttp && !origin, 'Identifiers are URLs: list the sites that they may name in HttpSource.allowed_urls.'],
     [
@@ -100,6 +113,7 @@ export function convertCantaloupe(path: string): Conversion {
   }
   moveFolder(conversion)
   moveOverlayImage(conversion)
+  movePublicPath(conversion)
   findRegion(conversion)
   addNotes(conversion, properties)
   return conversion

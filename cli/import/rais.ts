@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { basename, dirname, join, matchesGlob, resolve } from 'node:path'
+import { basename, dirname, join, matchesGlob, posix, resolve } from 'node:path'
 import { FEATURES } from '../../worker/iiif/features.ts'
 import { readText } from '../files.ts'
 import { parseToml } from '../project.ts'
@@ -68,13 +68,21 @@ function convertUrl(file: RaisFile, conversion: Conversion): void {
   }
 }
 
-function convertSchemeMap(file: RaisFile, conversion: Conversion): void {
+/** Here a folder is named from the masters' own. One that lay outside them has to move in. */
+function movedFolder(scheme: string, folder: string, tilePath: string, conversion: Conversion): string {
+  const inside = tilePath ? posix.relative(tilePath, folder) : '..'
+  if (inside.split('/')[0] !== '..') return inside
+  conversion.notes.push(
+    `${folder} is outside TilePath, so ${scheme}:// now reads ${scheme}/ among the masters. Copy it with \`edgeloupe upload ${folder} --prefix ${scheme}/ --remote\`.`,
+  )
+  return scheme
+}
+
+function convertSchemeMap(file: RaisFile, tilePath: string, conversion: Conversion): void {
   const pairs = (file.take('SchemeMap').match(/\S+/g) ?? []).map((pair) => {
     const [, name = '', folder] = /^([^=]+)=file:\/\/(.*)$/i.exec(pair) ?? []
     const scheme = name.toLowerCase()
-    if (folder)
-      conversion.notes.push(`Copy ${scheme}:// with \`edgeloupe upload ${folder} --prefix ${scheme}/ --remote\`.`)
-    return folder ? `${scheme}=r2://MASTERS/${scheme}` : pair.replace(/\?.*/, '')
+    return folder ? `${scheme}=file://${movedFolder(scheme, folder, tilePath, conversion)}` : pair.replace(/\?.*/, '')
   })
   conversion.set('rais.scheme_map', pairs.join(' '), 'SchemeMap')
   if (pairs.some((pair) => /=(s3|gs|azblob):/i.test(pair)))
@@ -108,7 +116,10 @@ function convertPlugins(file: RaisFile, conversion: Conversion): void {
   }
   conversion.set('plugins', [...names].join(','))
   if (names.has('json-tracer')) conversion.notes.push(`The JSON tracer writes to the Worker's log, not to ${out}.`)
-  if (names.has('datadog')) conversion.notes.push('A deployed Worker needs a public host name for the Datadog agent.')
+  if (!names.has('datadog')) return
+  // Dashboards and alerts know the service by its name.
+  if (!conversion.settings.has(RENAMED.DatadogServiceName)) conversion.set(RENAMED.DatadogServiceName, 'RAIS/datadog')
+  conversion.notes.push('A deployed Worker needs a public host name for the Datadog agent.')
 }
 
 export function convertRais(path: string): Conversion {
@@ -127,7 +138,7 @@ export function convertRais(path: string): Conversion {
   if (level) conversion.set('log.application.level', level.toLowerCase().replace('crit', 'error'), 'LogLevel')
   const folder = file.take('TilePath')
   if (folder) conversion.noteFolder(folder)
-  convertSchemeMap(file, conversion)
+  convertSchemeMap(file, folder, conversion)
   convertCapabilities(file, path, conversion)
   convertPlugins(file, conversion)
   for (const name of file.left)
@@ -137,6 +148,8 @@ export function convertRais(path: string): Conversion {
     )
   if (!conversion.value('max_pixels'))
     conversion.notes.push('As in RAIS, outputs have no limit of area. CPU time is billed here: consider MAX_PIXELS.')
-  conversion.notes.push('Identifiers that are s3://, gs:// or azblob:// URLs work only if rais.scheme_map lists them.')
+  conversion.notes.push(
+    'Identifiers that start with file://, s3://, gs:// or azblob:// work only if rais.scheme_map lists that scheme (docs/from-rais.md).',
+  )
   return conversion
 }

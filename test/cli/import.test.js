@@ -30,7 +30,7 @@ TilePath = "/srv/bücher"
 IIIFBaseURL = "https://images.example.org"
 LogLevel = "CRIT"
 ImageMaxWidth = 4000
-SchemeMap = "acme=s3://bucket/p?region=x old=file:///srv/old"
+SchemeMap = "acme=s3://bucket/p?region=x old=file:///srv/old in=file:///srv/bücher/a/b"
 Plugins = "/opt/plugins/*.so, mine.so"
 TracerOut = "/var/log/trace.json"
 TracerFlushSeconds = 60
@@ -98,10 +98,17 @@ test("turns RAIS's settings, and its defaults, into ours", (t) => {
     PLUGINS: 'json-tracer',
     PLUGINS_JSON_TRACER_OUT: 'log',
     PLUGINS_FLUSH_SECONDS: '20',
-    RAIS_SCHEME_MAP: 'acme=s3://bucket/p old=r2://MASTERS/old',
+    RAIS_SCHEME_MAP: 'acme=s3://bucket/p old=file://old in=file://a/b',
     RAIS_INFO_OVERRIDES: 'true',
   })
   assert.match(report, /connections:\n +Address\n[\s\S]*upload \/srv\/bücher[\s\S]*mine\.so is not bundled/)
+  assert.deepEqual(report.match(/upload \S+ --prefix \S+/g), ['upload /srv/old --prefix old/'])
+})
+
+test("Datadog's service keeps the name that it had under RAIS", (t) => {
+  const text = 'Plugins = "datadog.so"\nDatadogAddress = "agent.example.org:8126"\n'
+  const service = (more) => imported(t, { 'rais.toml': text + more }).variables.PLUGINS_DATADOG_SERVICE_NAME
+  assert.deepEqual([service(''), service('DatadogServiceName = "tiles"')], ['RAIS/datadog', 'tiles'])
 })
 
 test("RAIS's capabilities are off unless its file turns them on", (t) => {
@@ -152,6 +159,32 @@ test('follows `extends`, and knows the names of Cantaloupe 3', (t) => {
     MAX_WIDTH: '2',
     SOURCE_STATIC: 'S3Source',
     S3SOURCE_BASICLOOKUPSTRATEGY_BUCKET_NAME: 'b',
+  })
+})
+
+test("knows the keys that Cantaloupe 3 had for the control panel, S3's region, PDFs and expiry", (t) => {
+  const lines = [
+    'admin.enabled = true',
+    'admin.password = s',
+    'AmazonS3Resolver.bucket.region = eu-west-1',
+    'PdfBoxProcessor.dpi = 300',
+    'cache.server.ttl_seconds =',
+  ]
+  assert.deepEqual(imported(t, { 'a.properties': lines.join('\n') }).variables, {
+    ENDPOINT_ADMIN_ENABLED: 'true',
+    ENDPOINT_ADMIN_SECRET: 's',
+    S3SOURCE_REGION: 'eu-west-1',
+    PROCESSOR_DPI: '300',
+    CACHE_SERVER_DERIVATIVE_TTL_SECONDS: '0',
+  })
+})
+
+test("the path of base_uri moves to the API's prefixes, so that old URLs arrive and are not doubled", (t) => {
+  assert.deepEqual(imported(t, { 'a.properties': 'base_uri = https://example.org:8443/a/b/' }).variables, {
+    BASE_URI: 'https://example.org:8443',
+    ENDPOINT_IIIF_1_PREFIX: '/a/b/iiif/1',
+    ENDPOINT_IIIF_2_PREFIX: '/a/b/iiif/2',
+    ENDPOINT_IIIF_3_PREFIX: '/a/b/iiif/3',
   })
 })
 

@@ -40,12 +40,14 @@ test('serves a folder with settings, a delegate and a plugin, and stops cleanly 
 })
 
 test('runs the project that init wrote with imported settings, and leaves no runtime behind when killed', async (t) => {
-  const properties = 'max_pixels = 1000\nendpoint.admin.secret = from the old server\n'
+  const properties =
+    'max_pixels = 1000\nbase_uri = https://example.org/old\nendpoint.admin.secret = from the old server\n'
   const cwd = scratch(t, { 'a.png': png, 'cantaloupe.properties': properties })
   await edgeloupe(['import', 'cantaloupe.properties'], { cwd })
   assert.equal((await edgeloupe(['init'], { cwd })).code, 0)
   const { url, child, ended } = await serve(t, ['--config', 'wrangler.toml', '--images', '.'], { cwd })
-  assert.equal((await (await fetch(`${url}/iiif/3/a.png/info.json`)).json()).maxArea, 1000)
+  const { id, maxArea } = await (await fetch(`${url}/old/iiif/3/a.png/info.json`)).json()
+  assert.deepEqual([id, maxArea], [`${url}/old/iiif/3/a.png`, 1000])
   assert.equal((await fetch(`${url}/admin`, basic('from the old server'))).status, 200)
   child.kill('SIGKILL')
   assert.doesNotMatch((await ended).output, /password/)

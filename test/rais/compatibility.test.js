@@ -20,9 +20,11 @@ const override = {
 
 // The server runs on what `edgeloupe import` makes of a RAIS file.
 const toml = join(scratch({ after }), 'rais.toml')
-writeFileSync(toml, 'ImageMaxWidth = 500\nSchemeMap = "Acme=file:///srv/acme"')
+writeFileSync(toml, 'TilePath = "/srv"\nImageMaxWidth = 500\nSchemeMap = "Acme=file:///srv/acme file=file:///srv"')
+const settings = Object.fromEntries(convertRais(toml).settings)
 const server = await startServer({
   files: {
+    ...Object.fromEntries(['acme/x/y.jpg', 'acme-secret.jpg', 'secret.jpg'].map((name) => [name, master])),
     '2/b/c.jpg': master,
     'limited.jpg': master,
     'limited.jpg-info.json': `\uFEFF${JSON.stringify(override)}`,
@@ -30,7 +32,7 @@ const server = await startServer({
     'broken.jpg-info.json': '{"width": 1,',
   },
   settings: {
-    ...Object.fromEntries(convertRais(toml).settings),
+    ...settings,
     'endpoint.api.enabled': true,
     'endpoint.api.secret': 's',
   },
@@ -51,9 +53,7 @@ test("RAIS's URLs work: the bare prefix, bare slashes, native quality, ?download
 })
 
 test('the scheme map leads to its prefix, and nowhere else', async () => {
-  const bucket = await server.miniflare.getR2Bucket('MASTERS')
-  for (const key of ['acme/x/y.jpg', 'acme-secret.jpg', 'secret.jpg']) await bucket.put(key, new Uint8Array(master))
-  for (const identifier of ['acme://x/y.jpg', 'acme%3A%2F%2Fx%2Fy.jpg'])
+  for (const identifier of ['acme://x/y.jpg', 'acme%3A%2F%2Fx%2Fy.jpg', 'file://2/b/c.jpg', 'file:///2/b/c.jpg'])
     assert.equal((await server.json(`/iiif/${identifier}/info.json`)).width, 400)
   for (const identifier of [
     'acme://../secret.jpg',
@@ -65,6 +65,14 @@ test('the scheme map leads to its prefix, and nowhere else', async () => {
     'ACME://x/y.jpg',
   ])
     assert.equal(await status(`/iiif/${encodeURIComponent(identifier)}/info.json`), 404, identifier)
+})
+
+test('in a deployment, the same scheme map reads the folders that were uploaded', async (t) => {
+  const deployed = await startServer({ settings, bindings: { FILES: undefined } })
+  t.after(() => deployed.stop())
+  await (await deployed.miniflare.getR2Bucket('MASTERS')).put('acme/y.jpg', new Uint8Array(master))
+  for (const identifier of ['acme://y.jpg', 'file:///acme/y.jpg'])
+    assert.equal((await deployed.json(`/iiif/${identifier}/info.json`)).width, 400)
 })
 
 test('a scheme map is refused if it repeats a scheme or lets identifiers choose a host', () => {
