@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 
 /** Strings of 0 and 1 as bytes, padded with zeros. */
-export const bytesOfBits = (bits) =>
+const bytesOfBits = (bits) =>
   Buffer.from((bits.match(/.{1,8}/g) ?? []).map((byte) => Number.parseInt(byte.padEnd(8, '0'), 2)))
 
 const binary = (value, length) => value.toString(2).padStart(length, '0')

@@ -2,7 +2,7 @@ import { parseXml, XmlElement } from '@rgrove/parse-xml'
 import { bufferOf } from '../shared/bytes.ts'
 
 /** A longer packet, not counting its padding, is left out. */
-export const MAX_XMP_CHARACTERS = 256 * 1024
+const MAX_XMP_CHARACTERS = 256 * 1024
 const MAX_DEPTH = 32
 
 /** The usual prefixes of namespaces that old writers gave others (`xap` for `xmp`). The rest keep the packet's. */
