@@ -250,6 +250,13 @@ describe('the context', () => {
     assert.deepEqual([trusting.clientIp, trusting.scaleConstraint, trusting.pageNumber], ['192.0.2.1', [1, 1], null])
   })
 
+  it('has URLs that parse where there is no request, as in the health check', async () => {
+    const settings = { ...PUPPET_SETTINGS, 'endpoint.health.dependency_check': true }
+    await puppet.ask(INFO)
+    const { text } = await server.with({ delegate: 'puppet', settings }).ask('/health')
+    assert.doesNotMatch(text, /delegate/)
+  })
+
   it("has the image's URL when the probe asks", async () => {
     for (const tail of ['', '/info.json']) {
       const { location } = await server.with({ delegate: 'tellEarly' }).json(`/auth/probe/iiif/3/photo.jpg${tail}`)

@@ -65,6 +65,16 @@ test('a description is read once, however many ask at once', async () => {
   assert.deepEqual(calls, {})
 })
 
+test('info.json tells where its description came from', async () => {
+  const statuses = []
+  for (const query of ['?cache=nocache', '', '', '?cache=recache'])
+    statuses.push((await server.get(`/iiif/3/${id}/info.json${query}`, { method: 'HEAD' })).headers.get('Cache-Status'))
+  assert.deepEqual(
+    statuses,
+    ['fwd=bypass', 'fwd=miss', 'hit', 'fwd=request'].map((outcome) => `edgeloupe; ${outcome}`),
+  )
+})
+
 test('another isolate takes the description from KV, and checks the version beside its first tile', async () => {
   await described()
   const [warm] = await costsOf(server, () => look(server, tile(id)))

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { digest } from '../digest.ts'
-import type { Rect } from '../geometry.ts'
+import { area, type Rect } from '../geometry.ts'
 import { MEDIA_TYPES, type Plan } from '../iiif/plan.ts'
 import { loadImage } from '../pipeline/overlay/image.ts'
 import type { Rendered } from '../pipeline/render.ts'
@@ -9,6 +9,7 @@ import type { Scope } from '../runtime/scope.ts'
 import { notModified } from './conditional.ts'
 import { type Derivative, derivatives, findDerivative, keepDerivative, recentDerivative } from './derivatives.ts'
 import { type CachedMaster, recipeOf } from './keys.ts'
+import { forcedOutcome, type Outcome, setCacheStatus } from './outcome.ts'
 import { renderFromBestCopy } from './prepared/index.ts'
 
 export interface Delivery {
@@ -16,9 +17,6 @@ export interface Delivery {
   readonly master: CachedMaster
   readonly plan: Plan
 }
-
-/** The parameters of Cache-Status (RFC 9211). */
-type Outcome = 'hit' | 'fwd=miss' | 'fwd=request' | 'fwd=bypass'
 
 const rendering = new Flights<Rendered>((body) => body instanceof Uint8Array)
 
@@ -55,10 +53,12 @@ export async function deliverImage({ request, master, plan }: Delivery): Promise
   const { scope, reader, folder, page, description } = master
   const picture = plan.overlay && 'image' in plan.overlay && (await pictureVersion(plan.overlay.image, scope))
   const tag = digest(recipeOf(scope.settings), folder, reader.key, page, canonical(plan), picture)
+  const preparable =
+    description.access === 'sequential' && area(description) >= scope.settings['cache.server.source.min_pixels']
   const headers = new Headers({
     'Content-Type': MEDIA_TYPES[plan.format],
     // A prepared pyramid gives the same picture as its master, but not the same bytes.
-    ETag: `${description.access === 'sequential' ? 'W/' : ''}"${tag}"`,
+    ETag: `${preparable ? 'W/' : ''}"${tag}"`,
   })
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
 
@@ -66,12 +66,12 @@ export async function deliverImage({ request, master, plan }: Delivery): Promise
   const unadorned = plan.redactions.length === 0 && !plan.overlay && !plan.xmp
   const unchanged = !recache && notModified(request, headers, unadorned)
   if (unchanged) {
-    unchanged.headers.set('Cache-Status', `edgeloupe; ${isBypassed(master) ? 'fwd=bypass' : 'hit'}`)
+    setCacheStatus(unchanged.headers, forcedOutcome(scope, 'derivative') ?? 'hit')
     return unchanged
   }
 
   const { body, length, outcome } = await obtain(master, plan, `${folder}image/${tag}`)
-  headers.set('Cache-Status', `edgeloupe; ${outcome}`)
+  setCacheStatus(headers, outcome)
   if (request.method !== 'HEAD') return new Response(body, { headers })
   const size = body instanceof Uint8Array ? body.length : length
   if (size) headers.set('Content-Length', String(size))
@@ -79,14 +79,13 @@ export async function deliverImage({ request, master, plan }: Delivery): Promise
   return new Response(null, { headers })
 }
 
-const isBypassed = ({ scope }: CachedMaster) => !scope.cache.write || !scope.settings['cache.server.derivative.enabled']
-
 async function obtain(master: CachedMaster, plan: Plan, key: string): Promise<Derivative & { outcome: Outcome }> {
   const { scope } = master
   const render = () => renderFromBestCopy(master, plan)
-  if (isBypassed(master))
-    return { body: await (scope.cache.read ? rendering.run(key, scope, render) : render()), outcome: 'fwd=bypass' }
-  if (!scope.cache.read) return { body: keepDerivative(scope, key, await render()), outcome: 'fwd=request' }
+  const forced = forcedOutcome(scope, 'derivative')
+  if (forced === 'fwd=bypass')
+    return { body: await (scope.cache.read ? rendering.run(key, scope, render) : render()), outcome: forced }
+  if (forced) return { body: keepDerivative(scope, key, await render()), outcome: forced }
 
   derivatives.gets++
   let outcome: Outcome = 'hit'

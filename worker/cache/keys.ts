@@ -16,6 +16,8 @@ export interface CachedMaster extends Master {
    */
   readonly folder: string
   readonly file: StoredFile
+  /** The description came from a cache, not from this request's own reading. */
+  readonly recalled: boolean
 }
 
 export const itemOf = (identifier: string): string => digest(identifier)

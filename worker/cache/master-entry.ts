@@ -84,7 +84,8 @@ export class MasterEntry {
     const format = formatNamed(description.format, this.#request.scope)
     if (!format) throw new UnsupportedImageError(`no format is named ${description.format}`)
     const reader = this.#reader ?? (await this.#openReader(place, stat))
-    return { ...this.#input(reader, place), format, description, folder: place.folder, file: this.#request.file }
+    const { file } = this.#request
+    return { ...this.#input(reader, place), format, description, folder: place.folder, file, recalled: !this.#reader }
   }
 
   async #describe(tryStored: boolean): Promise<Known> {

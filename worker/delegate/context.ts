@@ -47,7 +47,7 @@ function headerMap(headers: Headers, onRead: (...names: string[]) => void): Reco
 
 /**
  * A context that calls `onPersonal` whenever something about the client is read, with the headers that it came from.
- * Without a visit, as in the control panel's inspector, there is no client and the URLs are empty.
+ * Without a visit, as in the control panel's inspector, there is no client and each URL is the root's.
  */
 export function createContext(
   { env, settings }: Scope,
@@ -58,13 +58,15 @@ export function createContext(
     onPersonal(...names)
     return visit?.request.headers ?? new Headers()
   }
+  // A lookup that parses a URL must not fail for want of a request.
+  const root = visit?.baseUri ?? (settings.base_uri.replace(/\/+$/, '') || 'http://localhost')
   const context: Omit<DelegateContext, 'env'> = {
     identifier: '',
     pageNumber: null,
     scaleConstraint: [1, 1],
-    baseUri: visit?.baseUri ?? '',
-    requestUri: visit?.requestUri ?? '',
-    localUri: visit?.request.url ?? '',
+    baseUri: root,
+    requestUri: visit?.requestUri ?? root,
+    localUri: visit?.request.url ?? root,
     fullSize: null,
     uprightSize: null,
     pageCount: null,

@@ -2,9 +2,11 @@ import { accepts } from 'hono/accepts'
 import { PROBE_PATH, withProbeService } from '../access/auth-flow.ts'
 import { Refusal } from '../access/verdict.ts'
 import { notModified } from '../cache/conditional.ts'
+import type { CachedMaster } from '../cache/keys.ts'
+import { forcedOutcome, setCacheStatus } from '../cache/outcome.ts'
 import { json } from '../delegate/answers.ts'
 import { digest } from '../digest.ts'
-import type { Description, Master } from '../formats/format.ts'
+import type { Description } from '../formats/format.ts'
 import { infoDocument, serviceKeys } from '../iiif/info.ts'
 import { CONTEXTS } from '../iiif/version.ts'
 import { infoOverrideOf, overriddenKeys, overriddenRules } from '../rais/info-override.ts'
@@ -24,7 +26,8 @@ export async function serveInfo(call: IiifCall<'info'>): Promise<Response> {
     .catch((error) => admission.settle(error))
 }
 
-async function described(call: IiifCall, admission: Admission, { description, reader }: Master): Promise<Response> {
+async function described(call: IiifCall, admission: Admission, master: CachedMaster): Promise<Response> {
+  const { description, reader, recalled } = master
   const { scope, version } = call
   const { identifier, constraint } = admission.meta
   const override = await infoOverrideOf(identifier, scope)
@@ -39,6 +42,7 @@ async function described(call: IiifCall, admission: Admission, { description, re
   const headers = new Headers({ 'Content-Type': type, Vary: 'Accept', ETag: `"${digest(type, body)}"` })
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
   admission.addCacheHeaders(headers)
+  setCacheStatus(headers, forcedOutcome(scope, 'info') ?? (recalled ? 'hit' : 'fwd=miss'))
   return notModified(call.c.req.raw, headers, !admission.personal) ?? new Response(body, { headers })
 }
 

@@ -1,5 +1,6 @@
 import { notModified } from '../cache/conditional.ts'
 import type { CachedMaster } from '../cache/keys.ts'
+import { setCacheStatus } from '../cache/outcome.ts'
 import type { Master } from '../formats/format.ts'
 import { area, sameSize } from '../geometry.ts'
 import { MEDIA_TYPES, type OutputFormat, type Plan } from '../iiif/plan.ts'
@@ -33,9 +34,9 @@ export async function serveOriginal(request: Request, master: CachedMaster, plan
   const headers = new Headers({
     'Content-Type': MEDIA_TYPES[plan.format],
     'Content-Length': String(reader.size),
-    'Cache-Status': 'edgeloupe; fwd=bypass',
     ETag: `"${reader.key}"`,
   })
+  setCacheStatus(headers, 'fwd=bypass')
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
   return (
     notModified(request, headers) ?? new Response(request.method === 'HEAD' ? null : await bytesOf(master), { headers })
