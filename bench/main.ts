@@ -6,18 +6,19 @@ import { markdownTable, type Suite } from './report.ts'
 import { cold } from './suites/cold.ts'
 import { download } from './suites/download.ts'
 import { far } from './suites/far.ts'
+import { flat } from './suites/flat.ts'
 import { load } from './suites/load.ts'
 import { scale } from './suites/scale.ts'
 import { tiles } from './suites/tiles.ts'
 
-const SUITES: Record<string, Suite> = { tiles, cold, far, download, scale, load }
+const SUITES: Record<string, Suite> = { tiles, cold, far, flat, download, scale, load }
 
 program
   .name('npm run bench --')
   .description(
     'Measures the real Worker in workerd, beside IIPImage where that is installed. Run nothing else meanwhile.',
   )
-  .addArgument(new Argument('[suites...]').choices(Object.keys(SUITES)).default(['tiles', 'cold', 'far']))
+  .addArgument(new Argument('[suites...]').choices(Object.keys(SUITES)).default(['tiles', 'cold', 'far', 'flat']))
   .option('--masters <folder>', 'where the masters are made and kept', '.edgeloupe/bench')
   .option('--picture <file>', 'make the masters from this picture instead of a drawn one')
   .option('--only <names>', 'only these masters, with commas')
@@ -34,7 +35,7 @@ for (const name of program.processedArgs[0]) {
   const suite = SUITES[name]
   const masters = suite.masters.filter((master) => !only || only.split(',').includes(master))
   if (!masters.length) continue
-  await makeMasters(folder, masters, picture)
+  await makeMasters(folder, [...masters, ...(suite.yardsticks ?? [])], picture)
   const rows = await suite.run(masters, options)
   console.log(`\n## ${name}\n\n${markdownTable(rows)}`)
   if (suite === tiles && chartFile) writeFileSync(chartFile, chart(rows))

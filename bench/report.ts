@@ -12,6 +12,8 @@ export interface Options {
 /** One table of the benchmark. */
 export interface Suite {
   readonly masters: readonly string[]
+  /** Masters that it compares those with. */
+  readonly yardsticks?: readonly string[]
   run(masters: readonly string[], options: Options): Promise<Row[]>
 }
 

@@ -50,9 +50,9 @@ export const WARM_UP = screenAt(0, 0, 1)
 export const tilePath = ({ x, y, width, height, factor }: Tile): string =>
   `${x},${y},${width},${height}/${Math.ceil(width / factor)},/0/default.jpg`
 
-export async function get(server: Server, master: string, path: string, signal?: AbortSignal): Promise<Uint8Array> {
+export async function get(server: Server, master: string, path: string): Promise<Uint8Array> {
   const url = `${server.endpoint}${server.endpoint.endsWith('=') ? '' : '/'}${master}/${path}`
-  const response = await fetch(url, { signal: signal ?? AbortSignal.timeout(180_000) })
+  const response = await fetch(url, { signal: AbortSignal.timeout(180_000) })
   const body = await response.bytes()
   if (response.status !== 200) throw new Error(`${response.status} ${url}: ${Buffer.from(body).toString()}`)
   return body

@@ -1,7 +1,8 @@
 import { MB } from '../../worker/runtime/budget.ts'
+import { startEdgeloupe } from '../edgeloupe.ts'
 import { ZOOMABLE_MASTERS } from '../masters.ts'
 import { medianOf, type Options, type Row, type Suite } from '../report.ts'
-import { startEdgeloupe, using } from '../servers.ts'
+import { using } from '../servers.ts'
 import { get, getTiles, seededRandom, tilePath, timed, visit } from '../viewer.ts'
 
 const measure = (master: string, { folder, seed }: Options): Promise<Row> =>

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { MB } from '../../worker/runtime/budget.ts'
+import { startEdgeloupe } from '../edgeloupe.ts'
 import type { Options, Row, Suite } from '../report.ts'
-import { startEdgeloupe, using } from '../servers.ts'
+import { using } from '../servers.ts'
 import { get, getTiles, quantile, seededRandom, tilePath, timed, visit, WARM_UP } from '../viewer.ts'
 
 const besideDownload = (master: string, format: string, { folder, seed }: Options): Promise<Row> =>
@@ -31,6 +32,7 @@ const besideDownload = (master: string, format: string, { folder, seed }: Option
 /** A full-size download, and the tiles of pyramid256.tif that are asked for meanwhile. */
 export const download: Suite = {
   masters: ['untiled.jp2', 'pyramid256.tif'],
+  yardsticks: ['pyramid256.tif'],
   run: (masters, options) =>
     Array.fromAsync(
       masters.flatMap((master) => ['jpg', 'png', 'tif'].map((format) => ({ master, format }))),

@@ -1,6 +1,7 @@
+import { startEdgeloupe } from '../edgeloupe.ts'
 import { ZOOMABLE_MASTERS } from '../masters.ts'
 import type { Options, Row, Suite } from '../report.ts'
-import { startEdgeloupe, using } from '../servers.ts'
+import { using } from '../servers.ts'
 import { get, getTiles, mean, seededRandom, timed, visit, WARM_UP } from '../viewer.ts'
 
 const READ_DELAY_MS = 40

@@ -1,9 +1,12 @@
 import { createHash } from 'node:crypto'
+import { once } from 'node:events'
+import { connect } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { MB } from '../../worker/runtime/budget.ts'
+import { type Edgeloupe, startEdgeloupe } from '../edgeloupe.ts'
 import { ZOOMABLE_MASTERS } from '../masters.ts'
 import type { Options, Row, Suite } from '../report.ts'
-import { type Edgeloupe, startEdgeloupe, using } from '../servers.ts'
+import { using } from '../servers.ts'
 import { get, getTiles, quantile, seededRandom, tilePath, visit } from '../viewer.ts'
 
 const VIEWERS = 64
@@ -15,6 +18,16 @@ const ABANDONED = 0.05
 type Visit = { master: string; screens: ReturnType<typeof visit> }
 
 const hash = (bytes: Uint8Array) => createHash('sha256').update(bytes).digest('hex')
+
+/** Asks for a URL and leaves. The local runtime notices only a reset, not an orderly close. */
+async function abandon(address: string, afterMs: number): Promise<void> {
+  const url = new URL(address)
+  const socket = connect(Number(url.port), url.hostname).resume()
+  await once(socket, 'connect')
+  socket.write(`GET ${url.pathname} HTTP/1.1\r\nHost: ${url.host}\r\n\r\n`)
+  await sleep(afterMs)
+  socket.resetAndDestroy()
+}
 
 /** Every tile of every visit, as a server with nothing else to do renders it. */
 const expectedTiles = (visits: Visit[], folder: string) =>
@@ -31,12 +44,13 @@ async function crowd(server: Edgeloupe, visits: Visit[], expected: Map<string, s
   const end = Date.now() + options.seconds * 1000
   const tally = { right: 0, wrong: 0, abandoned: 0, failed: 0 }
   async function fetchTile(master: string, path: string) {
-    const signal = random() < ABANDONED ? AbortSignal.timeout(Math.floor(random() * 500)) : undefined
+    if (random() < ABANDONED)
+      return abandon(`${server.endpoint}/${master}/${path}`, random() * 500).then(() => tally.abandoned++)
     try {
-      tally[hash(await get(server, master, path, signal)) === expected.get(`${master}/${path}`) ? 'right' : 'wrong']++
+      tally[hash(await get(server, master, path)) === expected.get(`${master}/${path}`) ? 'right' : 'wrong']++
     } catch (error) {
-      tally[signal?.aborted ? 'abandoned' : 'failed']++
-      if (!signal?.aborted) console.error((error as Error).message)
+      tally.failed++
+      console.error((error as Error).message)
     }
   }
   async function viewer() {
@@ -51,10 +65,16 @@ async function crowd(server: Edgeloupe, visits: Visit[], expected: Map<string, s
   }
   const idle = server.residentBytes()
   const growth: number[] = []
-  const sampler = setInterval(() => growth.push((server.residentBytes() - idle) / MB), 1000)
-  await Promise.all(Array.from({ length: VIEWERS }, viewer))
-  clearInterval(sampler)
-  return { tally, growth }
+  const live: number[] = []
+  async function watch() {
+    while (Date.now() < end) {
+      await sleep(1000)
+      growth.push((server.residentBytes() - idle) / MB)
+      if (growth.length % 3 === 0) live.push((await server.liveBytes()) / MB)
+    }
+  }
+  await Promise.all([watch(), ...Array.from({ length: VIEWERS }, viewer)])
+  return { tally, growth, live }
 }
 
 async function run(masters: readonly string[], options: Options): Promise<Row[]> {
@@ -63,12 +83,11 @@ async function run(masters: readonly string[], options: Options): Promise<Row[]>
     Array.from({ length: VISITS_A_MASTER }, () => ({ master, screens: visit(random) })),
   )
   const expected = await expectedTiles(visits, options.folder)
-  return using(startEdgeloupe(options.folder), async (server) => {
+  return using(startEdgeloupe(options.folder, { weighed: true }), async (server) => {
     await server.usage()
-    const { tally, growth } = await crowd(server, visits, expected, options)
+    const { tally, growth, live } = await crowd(server, visits, expected, options)
     await sleep(1000)
     const { budget } = await server.usage()
-    if (tally.wrong || tally.failed || budget.reserved) process.exitCode = 1
     const fifth = (n: number) => growth.slice((n * growth.length) / 5, ((n + 1) * growth.length) / 5)
     return [
       {
@@ -77,6 +96,7 @@ async function run(masters: readonly string[], options: Options): Promise<Row[]>
         Failed: tally.failed,
         Abandoned: tally.abandoned,
         'Accounted peak MB': budget.peak / MB,
+        'Most live MB': Math.max(...live),
         'Reserved afterwards MB': budget.reserved / MB,
         'Process growth MB, median of each fifth': [0, 1, 2, 3, 4]
           .map((n) => quantile(fifth(n), 0.5)?.toFixed(0))

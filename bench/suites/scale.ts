@@ -1,7 +1,8 @@
 import { MB } from '../../worker/runtime/budget.ts'
+import { startEdgeloupe } from '../edgeloupe.ts'
 import { LARGE_MASTERS, SIZE } from '../masters.ts'
 import { medianOf, type Options, type Row, type Suite } from '../report.ts'
-import { startEdgeloupe, using } from '../servers.ts'
+import { using } from '../servers.ts'
 import { getTiles, seededRandom, TILE, timed, visit, WARM_UP } from '../viewer.ts'
 
 const smallTwin = (master: string) => master.replace('large-', '')
@@ -33,10 +34,8 @@ async function compare(master: string, options: Options): Promise<Row> {
 
 /** The same tiles from a master ten times larger. */
 export const scale: Suite = {
-  masters: [...LARGE_MASTERS, ...LARGE_MASTERS.map(smallTwin)],
+  masters: LARGE_MASTERS,
+  yardsticks: LARGE_MASTERS.map(smallTwin),
   run: (masters, options) =>
-    Array.fromAsync(
-      masters.filter((master) => LARGE_MASTERS.includes(master)),
-      (master) => medianOf(options.runs, () => compare(master, options)),
-    ),
+    Array.fromAsync(masters, (master) => medianOf(options.runs, () => compare(master, options))),
 }
