@@ -8,11 +8,12 @@ const SIGNATURE = Uint8Array.of(0x89, 0x50, 0x4e, 0x47, 0x0d, 0x0a, 0x1a, 0x0a)
 /** By channel count. */
 const COLOUR_TYPES = [0, 0, 4, 2, 6]
 
-function chunk(type: string, ...parts: Uint8Array[]): Uint8Array {
-  const bytes = Buffer.concat([Buffer.from(`....${type}`), ...parts, new Uint8Array(4)])
-  bytes.writeUInt32BE(bytes.length - 12, 0)
-  bytes.writeUInt32BE(crc32(bytes.subarray(4, -4)), bytes.length - 4)
-  return bytes
+/** A chunk in parts. Joining them would leave a second copy of a large file to the garbage collector. */
+function chunk(type: string, ...parts: Uint8Array[]): Uint8Array[] {
+  const [start, end] = [Buffer.from(`....${type}`), Buffer.alloc(4)]
+  start.writeUInt32BE(parts.reduce((sum, { length }) => sum + length, 0))
+  end.writeUInt32BE(parts.reduce((sum, part) => crc32(part, sum), crc32(type)))
+  return [start, ...parts, end]
 }
 
 function header({ width, height, channels, icc }: Raster, bilevel: boolean, xmp?: string): Uint8Array {
@@ -20,9 +21,9 @@ function header({ width, height, channels, icc }: Raster, bilevel: boolean, xmp?
   fields.writeUInt32BE(width, 0)
   fields.writeUInt32BE(height, 4)
   fields.set([bilevel ? 1 : 8, COLOUR_TYPES[channels]], 8)
-  const parts = [SIGNATURE, chunk('IHDR', fields)]
-  if (icc) parts.push(chunk('iCCP', Buffer.from('ICC profile\0\0'), deflateSync(icc)))
-  if (xmp) parts.push(chunk('iTXt', Buffer.from(`XML:com.adobe.xmp\0\0\0\0\0${xmp}`)))
+  const parts = [SIGNATURE, ...chunk('IHDR', fields)]
+  if (icc) parts.push(...chunk('iCCP', Buffer.from('ICC profile\0\0'), deflateSync(icc)))
+  if (xmp) parts.push(...chunk('iTXt', Buffer.from(`XML:com.adobe.xmp\0\0\0\0\0${xmp}`)))
   return Buffer.concat(parts)
 }
 
@@ -35,8 +36,8 @@ export const png: Encoder = {
     async *chunks() {
       const bilevel = isBilevel(raster, plan)
       yield header(raster, bilevel, plan.xmp)
-      for await (const data of deflatedScanlines(raster, bilevel)) yield chunk('IDAT', data)
-      yield chunk('IEND')
+      for await (const data of deflatedScanlines(raster, bilevel)) yield* chunk('IDAT', data)
+      yield* chunk('IEND')
     },
   }),
 }

@@ -33,7 +33,7 @@ export function deflatedScanlines(raster: Raster, bilevel: boolean): AsyncIterab
     const filtered = kernel.allocate(stripRows * (rowBytes + 1))
     const rowAbove = kernel.bytes(above, rowBytes).fill(0)
     let checksum = 1
-    let header = ZLIB_HEADER
+    yield Uint8Array.from(ZLIB_HEADER)
     let rowsLeft = raster.height
     for await (const strip of strips(raster, kernel.bytes(above + rowBytes, stripRows * rowBytes))) {
       let lines = kernel.bytes(filtered, strip.rows * (rowBytes + 1))
@@ -47,13 +47,11 @@ export function deflatedScanlines(raster: Raster, bilevel: boolean): AsyncIterab
       }
       checksum = kernel.exports.adler32(checksum, filtered, lines.length)
       rowsLeft -= strip.rows
-      const deflated = deflateRawSync(lines, {
+      yield deflateRawSync(lines, {
         strategy: bilevel ? constants.Z_DEFAULT_STRATEGY : constants.Z_RLE,
         finishFlush: rowsLeft ? constants.Z_SYNC_FLUSH : constants.Z_FINISH,
       })
-      const trailer = rowsLeft ? [] : [checksum >>> 24, checksum >>> 16, checksum >>> 8, checksum]
-      yield Buffer.concat([Uint8Array.from(header), deflated, Uint8Array.from(trailer)])
-      header = []
     }
+    yield Uint8Array.of(checksum >>> 24, checksum >>> 16, checksum >>> 8, checksum)
   })
 }
