@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import { Budget, budget, MB } from '../worker/runtime/budget.ts'
 import { InstancePool } from '../worker/runtime/instance-pool.ts'
 import { MemoryCache } from '../worker/runtime/memory-cache.ts'
+import { inTurn } from '../worker/runtime/turns.ts'
 
 const never = () => new AbortController().signal
 
@@ -19,7 +20,7 @@ test('work waits until there is room, and the peak stays within the limit', asyn
 
 test('small work goes ahead of large work, but not for ever', async () => {
   const account = new Budget(100)
-  const held = await account.reserve(50, never())
+  const held = await account.reserve(15, never())
   const order = []
   const spend = (bytes) => account.spend(bytes, never(), () => order.push(bytes))
   const large = spend(90)
@@ -96,4 +97,31 @@ test('past a dozen jobs, more wait although they would fit, which leaves the cac
   running[0].release()
   await next
   assert.equal(account.status.reserved, 78)
+})
+
+test('a download that waits for another holds up no tile, and downloads leave tiles their room', async () => {
+  const account = new Budget(100)
+  const first = await account.reserve(45, never())
+  const second = account.reserve(45, never())
+  for (let i = 0; i < 100; i++) await account.spend(5, never(), () => assert.equal(account.status.waiting, 1))
+  first.release()
+  await second
+  assert.equal(account.status.reserved, 45)
+})
+
+test('a crowd plans twenty at a time, and slow work gives up its turn', async (t) => {
+  t.mock.timers.enable({ apis: ['setTimeout', 'Date'] })
+  const settle = () => new Promise(setImmediate)
+  const finishers = []
+  const crowd = Array.from({ length: 30 }, () => inTurn(never(), () => new Promise((done) => finishers.push(done))))
+  await settle()
+  assert.equal(finishers.length, 20)
+  finishers[0]()
+  await settle()
+  assert.equal(finishers.length, 21)
+  t.mock.timers.tick(2000)
+  await settle()
+  assert.equal(finishers.length, 30)
+  for (const finish of finishers) finish()
+  await Promise.all(crowd)
 })

@@ -11,7 +11,7 @@ const YARDSTICK = 'pyramid256.tif'
 const MAX_PREPARATION_MS = 120_000
 
 async function prepared({ log }: Edgeloupe): Promise<void> {
-  for (let waited = 0; !log.some((line) => /pyramid/.test(line) && /prepared|complete/i.test(line)); waited += 100) {
+  for (let waited = 0; !log.some((line) => line.includes('Prepared a pyramid')); waited += 100) {
     if (waited > MAX_PREPARATION_MS) throw new Error(`No pyramid was prepared:\n${log.join('\n')}`)
     await sleep(100)
   }

@@ -5,6 +5,7 @@ import { tileGrid } from '../iiif/grid.ts'
 import type { Plan } from '../iiif/plan.ts'
 import { rulesOf } from '../iiif/rules.ts'
 import type { Scope } from '../runtime/scope.ts'
+import { inTurn } from '../runtime/turns.ts'
 import { isCrop } from './axis.ts'
 import { paced, type Step, through } from './bands.ts'
 import type { EncodeRequest, Encoder } from './encoders/encoder.ts'
@@ -117,5 +118,8 @@ export const planRendering = async (master: Master, plan: Plan): Promise<Renderi
  */
 export async function render(master: Master, plan: Plan): Promise<Rendered> {
   const job = await jobFor(master, plan)
-  return (await shortcut(job.recipe, job.request)) ?? flow(await assemble(job), master.scope)
+  return (
+    (await shortcut(job.recipe, job.request)) ??
+    inTurn(master.scope.signal, async () => flow(await assemble(job), master.scope))
+  )
 }

@@ -1,16 +1,16 @@
 import { HttpError } from '../errors.ts'
+import { Queue } from './queue.ts'
 
 export const MB = 1_000_000
 
-/** Waiting requests past this many get 503. */
-const MAX_QUEUE = 1024
-const MAX_WAIT_MS = 60_000
 /**
  * An isolate has one thread, so more work than this at once is no faster and only evicts the caches. Past this many
  * jobs, more are let in only while work holds under a third of the account.
  */
 const USEFUL_JOBS = 12
-/** How often smaller work may go ahead of the first in line before everyone waits behind it. */
+/** A job that takes more of the account than this is large, and may last long. Large jobs leave as much to tiles. */
+const SMALL_SHARE = 1 / 5
+/** How often others may go ahead of the first in line before everyone waits behind it. */
 const MAX_OVERTAKES = 32
 /** The runtime ends a disconnected request's work after 30 s, without running its `finally` blocks. */
 const ABANDONED_AFTER_MS = 30_000
@@ -30,14 +30,10 @@ export interface Spare {
   evict(): void
 }
 
-interface Waiter {
-  bytes: number
+interface Job {
+  readonly bytes: number
   overtakes: number
-  admit(): void
 }
-
-export const busy = (): HttpError =>
-  new HttpError(503, 'The server is busy; try again shortly', { headers: { 'Retry-After': '2' } })
 
 /**
  * One isolate's memory account. Work reserves before it allocates; spare memory gives way to work.
@@ -46,11 +42,12 @@ export const busy = (): HttpError =>
 export class Budget {
   readonly limit: number
   #reserved = 0
+  #reservedByLargeJobs = 0
   #peak = 0
-  /** How many reservations were waited for, as against taken beside one of those. */
+  /** How many reservations are those of `reserve`, as against taken beside one of those. */
   #jobs = 0
   readonly #spares = new Set<Spare>()
-  readonly #queue: Waiter[] = []
+  readonly #queue = new Queue<Job, Reservation>()
   /** Each reservation, with the time at which it is taken back. */
   readonly #held = new Map<Reservation, number>()
 
@@ -67,7 +64,7 @@ export class Budget {
   get status() {
     const spare = Object.fromEntries([...this.#spares].map(({ name, bytes }) => [name, bytes]))
     const { limit, used } = this
-    return { limit, used, peak: this.#peak, reserved: this.#reserved, waiting: this.#queue.length, spare }
+    return { limit, used, peak: this.#peak, reserved: this.#reserved, waiting: this.#queue.waiters.length, spare }
   }
 
   track(spare: Spare): void {
@@ -84,7 +81,7 @@ export class Budget {
 
   /** Reserves at once or not at all. */
   tryReserve(bytes: number, signal?: AbortSignal): Reservation | undefined {
-    return this.makeRoom(bytes) ? this.#take(bytes, 0, signal) : undefined
+    return this.makeRoom(bytes) ? this.#watched(this.#take(bytes, false), signal) : undefined
   }
 
   /** Reserves `bytes`, waiting for other work to finish if need be. */
@@ -94,10 +91,16 @@ export class Budget {
       const need = `${Math.ceil(bytes / MB)} MB of memory and the limit is ${this.limit / MB} MB`
       throw new HttpError(501, `This request needs ${need}; ask for a smaller region or size`)
     }
-    this.#reclaimAbandoned()
-    if (this.#mayGo(bytes)) return this.#take(bytes, 1, signal)
-    if (this.#queue.length >= MAX_QUEUE) throw busy()
-    return this.#wait(bytes, signal)
+    for (const [reservation, deadline] of this.#held) if (Date.now() > deadline) reservation.release()
+    const job = { bytes, overtakes: 0 }
+    if (this.#mayGo(job)) return this.#watched(this.#take(bytes, true), signal)
+    try {
+      return this.#watched(await this.#queue.join(job, signal), signal)
+    } catch (error) {
+      // Others may have been waiting behind this one.
+      this.#admitWaiters()
+      throw error
+    }
   }
 
   /** Runs `work` under a reservation. */
@@ -110,70 +113,54 @@ export class Budget {
     }
   }
 
-  #mayGo(bytes: number, waiter?: Waiter): boolean {
+  #isLarge(bytes: number): boolean {
+    return bytes > this.limit * SMALL_SHARE
+  }
+
+  /** Whether a job has to wait for a large one. Holding the small ones back would then not help it. */
+  #awaitsLargeJob({ bytes }: Job): boolean {
+    const room = this.#isLarge(bytes) ? this.limit * (1 - SMALL_SHARE) : this.limit
+    return this.#reservedByLargeJobs > 0 && this.#reservedByLargeJobs + bytes > room
+  }
+
+  #mayGo(job: Job): boolean {
     if (this.#jobs >= USEFUL_JOBS && this.#reserved >= this.limit / 3) return false
-    const ahead = this.#queue[0] === waiter ? undefined : this.#queue[0]
-    if ((ahead && ahead.overtakes >= MAX_OVERTAKES) || !this.makeRoom(bytes)) return false
+    if (this.#awaitsLargeJob(job)) return false
+    const first = this.#queue.waiters.find(({ want }) => !this.#awaitsLargeJob(want))?.want
+    const ahead = first === job ? undefined : first
+    if ((ahead && ahead.overtakes >= MAX_OVERTAKES) || !this.makeRoom(job.bytes)) return false
     if (ahead) ahead.overtakes++
     return true
   }
 
-  #take(bytes: number, jobs: 0 | 1, signal?: AbortSignal): Reservation {
+  #take(estimate: number, isJob: boolean): Reservation {
+    // Fractions would leave a remainder in the sums.
+    const bytes = Math.floor(estimate)
+    const count = (sign: 1 | -1) => {
+      this.#reserved += sign * bytes
+      if (isJob) this.#jobs += sign
+      if (isJob && this.#isLarge(bytes)) this.#reservedByLargeJobs += sign * bytes
+    }
     const reservation = {
       release: () => {
         if (!this.#held.delete(reservation)) return
-        this.#reserved -= bytes
-        this.#jobs -= jobs
+        count(-1)
         this.#admitWaiters()
       },
     }
-    this.#reserved += bytes
-    this.#jobs += jobs
+    count(1)
     this.#held.set(reservation, Date.now() + LOST_AFTER_MS)
-    if (signal) this.#watch(reservation, signal)
     return reservation
   }
 
-  #watch(reservation: Reservation, signal: AbortSignal): void {
+  #watched(reservation: Reservation, signal?: AbortSignal): Reservation {
     const abandon = () => this.#held.has(reservation) && this.#held.set(reservation, Date.now() + ABANDONED_AFTER_MS)
-    signal.addEventListener('abort', abandon, { once: true })
+    signal?.addEventListener('abort', abandon, { once: true })
+    return reservation
   }
 
   #admitWaiters(): void {
-    for (const waiter of [...this.#queue]) if (this.#mayGo(waiter.bytes, waiter)) waiter.admit()
-  }
-
-  #reclaimAbandoned(): void {
-    for (const [reservation, deadline] of this.#held) if (Date.now() > deadline) reservation.release()
-  }
-
-  // `admit` runs inside the request that released memory, so it touches no timer or signal of the waiting one.
-  async #wait(bytes: number, signal: AbortSignal): Promise<Reservation> {
-    const { promise, resolve, reject } = Promise.withResolvers<Reservation>()
-    const leave = () => {
-      const place = this.#queue.indexOf(waiter)
-      if (place >= 0) this.#queue.splice(place, 1)
-    }
-    const giveUp = (reason: unknown) => {
-      leave()
-      reject(reason)
-      this.#admitWaiters()
-    }
-    const waiter: Waiter = {
-      bytes,
-      overtakes: 0,
-      admit: () => {
-        leave()
-        resolve(this.#take(bytes, 1))
-      },
-    }
-    this.#queue.push(waiter)
-    // The timer also keeps the runtime from taking a request with no pending I/O for a hung one.
-    const timer = setTimeout(() => giveUp(busy()), MAX_WAIT_MS)
-    signal.addEventListener('abort', () => giveUp(signal.reason), { once: true })
-    const reservation = await promise.finally(() => clearTimeout(timer))
-    this.#watch(reservation, signal)
-    return reservation
+    for (const { want, admit } of [...this.#queue.waiters]) if (this.#mayGo(want)) admit(this.#take(want.bytes, true))
   }
 }
 

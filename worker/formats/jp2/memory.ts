@@ -1,4 +1,5 @@
-import { budget, busy, type Reservation } from '../../runtime/budget.ts'
+import { budget, type Reservation } from '../../runtime/budget.ts'
+import { busy } from '../../runtime/queue.ts'
 import type { ByteRange } from '../../sources/source.ts'
 import { CONNECTIONS } from '../../sources/spans.ts'
 

@@ -1,6 +1,7 @@
 import { DETACHED, heapBytesOf, type Pdfium } from '../../../wasm/codecs/pdfium.ts'
 import { CorruptImageError, HttpError, UnsupportedImageError } from '../../errors.ts'
-import { budget, busy, MB, type Reservation } from '../../runtime/budget.ts'
+import { budget, MB, type Reservation } from '../../runtime/budget.ts'
+import { busy } from '../../runtime/queue.ts'
 import type { Input } from '../format.ts'
 import { CONVERT } from '../shared/limits.ts'
 import { collectMisses, openPage } from './open.ts'

@@ -1,0 +1,38 @@
+import { HttpError } from '../errors.ts'
+
+/** Waiting requests past this many get 503. */
+const MAX_LENGTH = 1024
+const MAX_WAIT_MS = 60_000
+
+export const busy = (): HttpError =>
+  new HttpError(503, 'The server is busy; try again shortly', { headers: { 'Retry-After': '2' } })
+
+export interface Waiter<Want, Grant> {
+  readonly want: Want
+  /** Runs inside the request that made room, so it touches no timer or signal of the waiting one. */
+  admit(grant: Grant): void
+}
+
+/** Requests that wait for something which other requests of the isolate hold. */
+export class Queue<Want, Grant> {
+  /** In order of arrival. */
+  readonly waiters: Waiter<Want, Grant>[] = []
+
+  /** Throws 503 if the queue is full or the wait too long, and the signal's reason if the client leaves. */
+  async join(want: Want, signal: AbortSignal): Promise<Grant> {
+    signal.throwIfAborted()
+    if (this.waiters.length >= MAX_LENGTH) throw busy()
+    const { promise, resolve, reject } = Promise.withResolvers<Grant>()
+    const leave = <Outcome>(settle: (outcome: Outcome) => void, outcome: Outcome) => {
+      const place = this.waiters.indexOf(waiter)
+      if (place >= 0) this.waiters.splice(place, 1)
+      settle(outcome)
+    }
+    const waiter = { want, admit: (grant: Grant) => leave(resolve, grant) }
+    this.waiters.push(waiter)
+    // The timer also keeps the runtime from taking a request with no pending I/O for a hung one.
+    const timer = setTimeout(() => leave(reject, busy()), MAX_WAIT_MS)
+    signal.addEventListener('abort', () => leave(reject, signal.reason), { once: true })
+    return promise.finally(() => clearTimeout(timer))
+  }
+}
