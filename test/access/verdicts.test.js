@@ -250,6 +250,15 @@ describe('the context', () => {
     assert.deepEqual([trusting.clientIp, trusting.scaleConstraint, trusting.pageNumber], ['192.0.2.1', [1, 1], null])
   })
 
+  it("has the master's XMP as text and as a map", async () => {
+    const rdf = `<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"><rdf:Description
+      xmlns:dc="http://purl.org/dc/elements/1.1/" dc:rights="Open"/></rdf:RDF>`
+    const packet = `<x:xmpmeta xmlns:x="adobe:ns:meta/">${rdf}</x:xmpmeta>`
+    server.write('described.jpg', await fromPixels(picture(20, 20)).withXmp(packet).jpeg().toBuffer())
+    const { metadata } = await told('tellLate', image({ id: 'described.jpg' }))
+    assert.deepEqual([metadata.xmp_string, metadata.xmp_elements], [rdf, { 'dc:rights': 'Open' }])
+  })
+
   it('has URLs that parse where there is no request, as in the health check', async () => {
     const settings = { ...PUPPET_SETTINGS, 'endpoint.health.dependency_check': true }
     await puppet.ask(INFO)

@@ -14,6 +14,12 @@ export type Operation =
   | { readonly class: 'Sharpen'; readonly amount: number }
   | { readonly class: 'ImageOverlay' | 'StringOverlay' | 'Encode'; readonly [key: string]: unknown }
 
+interface XmpFacts {
+  readonly xmp_string?: string
+  /** Its properties as one flat map, such as `{ 'dc:subject': ['maps', 'rivers'] }`. */
+  readonly xmp_elements?: Readonly<Record<string, string | readonly string[]>>
+}
+
 /**
  * What a delegate knows of a request. Every method of one request gets the same object, which fills as the work goes
  * on. Reading `clientIp`, `cookies`, `requestHeaders` or `accessToken` makes the response `Cache-Control: private`.
@@ -41,7 +47,7 @@ export interface DelegateContext<Bindings = Env> {
   /** The page turned upright, which is what regions, crops and redactions address. */
   readonly uprightSize: Size | null
   readonly pageCount: number | null
-  readonly metadata: (Omit<Metadata, 'xmp'> & { readonly xmp_string?: string }) | null
+  readonly metadata: (Omit<Metadata, 'xmp'> & XmpFacts) | null
   /** Empty, and the next two null, except in an image request once the image is open. */
   readonly operations: readonly Operation[]
   /** A media type. */

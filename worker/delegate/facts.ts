@@ -1,20 +1,32 @@
 import type { Settings } from '../config/schema.ts'
-import type { Description } from '../formats/format.ts'
+import type { Description, Metadata } from '../formats/format.ts'
+import { xmpElements } from '../formats/metadata/index.ts'
 import { rotatedSize, sameSize, uprightSize } from '../geometry.ts'
 import { MEDIA_TYPES, type Overlay, type Plan } from '../iiif/plan.ts'
 import type { PlannedRequest } from '../iiif/planner.ts'
 import type { Facts } from './context.ts'
 import type { Operation } from './contract.ts'
 
+function metadataFacts({ xmp, ...others }: Metadata): Facts['metadata'] {
+  const copy = structuredClone(others)
+  if (!xmp) return copy
+  let elements: ReturnType<typeof xmpElements> | undefined
+  // Parsing can cost more than a tile, and few delegates ask.
+  const get = () => {
+    elements ??= xmpElements(xmp)
+    return elements
+  }
+  return Object.defineProperty({ ...copy, xmp_string: xmp }, 'xmp_elements', { get, enumerable: true })
+}
+
 /** What opening the master adds to the context. It is a copy, as descriptions are shared between requests. */
 export function masterFacts(description: Description): Partial<Facts> {
   const { width, height, orientation, pageCount } = description
-  const { xmp, ...metadata } = description.metadata
   return {
     fullSize: { width, height },
     uprightSize: uprightSize(description, orientation),
     pageCount,
-    metadata: { ...structuredClone(metadata), ...(xmp && { xmp_string: xmp }) },
+    metadata: metadataFacts(description.metadata),
   }
 }
 
