@@ -111,7 +111,7 @@ describe('an origin that ignores Range', () => {
       serve(name, route)
       await assertReads(http(), name)
       const { status, message } = await http({ 'source.max_size_without_ranges': '200K' }).drive({ identifier: name })
-      assert.deepEqual([status, /ignores Range/.test(message)], [500, true])
+      assert.deepEqual([status, /ignores Range/.test(message)], [502, true])
     })
 
   it('is asked once for any number of ranges', async () => {
@@ -177,7 +177,7 @@ describe('URL identifiers and redirects', () => {
 
   it('gives up on a loop', async () => {
     serve('loop', redirect('/loop'))
-    assert.equal(await statusOf(http(), 'loop'), 500)
+    assert.equal(await statusOf(http(), 'loop'), 502)
     assert.equal(origin.count('/loop'), 6)
   })
 })
@@ -189,24 +189,24 @@ describe('a failing origin', { concurrency: true }, () => {
     return true
   }
   const faults = {
-    429: [answering(429, { 'Retry-After': '0.2' }), 3],
-    503: [answering(503), 3],
-    504: [answering(504), 2],
-    reset: [(response) => response.socket.resetAndDestroy(), 3],
-    truncation: [(response, answer) => half(response, answer, () => response.socket.end()), 3],
-    silence: [() => true, 2],
-    stall: [half, 2],
+    429: [answering(429, { 'Retry-After': '0.2' }), 502, 3],
+    503: [answering(503), 502, 3],
+    504: [answering(504), 504, 2],
+    reset: [(response) => response.socket.resetAndDestroy(), 502, 3],
+    truncation: [(response, answer) => half(response, answer, () => response.socket.end()), 502, 3],
+    silence: [() => true, 504, 2],
+    stall: [half, 504, 2],
   }
-  for (const [name, [fault, attempts]] of Object.entries(faults)) {
+  for (const [name, [fault, expected, attempts]] of Object.entries(faults)) {
     const client = http({ 'HttpSource.request_timeout': /silence|stall/.test(name) ? 1.5 : 30 })
     it(`is tried again after one ${name}`, async () => {
       serve(`once-${name}`, (response, answer, earlier) => earlier === 1 && fault(response, answer))
       await assertReads(client, `once-${name}`)
     })
-    it(`gives 500 after ${attempts} of ${name}`, async () => {
+    it(`gives ${expected} after ${attempts} of ${name}`, async () => {
       serve(`ever-${name}`, (response, answer) => fault(response, answer))
       const { status, message } = await client.drive({ identifier: `ever-${name}` })
-      assert.equal(status, 500)
+      assert.equal(status, expected)
       // The runtime adds a try of its own when a connection that it had kept open is reset.
       const count = origin.count(`/ever-${name}`)
       assert.ok(count >= attempts && count <= (name === 'reset' ? 2 : 1) * attempts, `${count} attempts`)
@@ -219,8 +219,8 @@ describe('a failing origin', { concurrency: true }, () => {
     const finals = [
       [answering(410), 404],
       [answering(401), 403],
-      [answering(400), 500],
-      [wrongRange, 500],
+      [answering(400), 502],
+      [wrongRange, 502],
     ]
     for (const [index, [route, expected]] of finals.entries()) {
       serve(`final-${index}`, route)
@@ -257,7 +257,7 @@ describe('a failing origin', { concurrency: true }, () => {
     serve('mended.jpg', (response) => broken && answering(503)(response))
     origin.files.set('/mended.jpg', await fromPixels(picture(80, 60)).jpeg().toBuffer())
     const path = '/iiif/3/mended.jpg/full/max/0/default.jpg'
-    assert.equal((await http().ask(path)).status, 500)
+    assert.equal((await http().ask(path)).status, 502)
     broken = false
     assert.equal((await http().pixels(path)).width, 80)
   })

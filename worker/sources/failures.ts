@@ -10,24 +10,22 @@ export const misconfigured = (reason: string) => new HttpError(500, `The server 
 
 /** A failure of storage that the next attempt may not meet. It has no cause: storage's own errors can quote keys. */
 export class TransientError extends HttpError {
-  readonly stalled: boolean
   readonly waitMs: number
 
-  constructor(reason: string, { stalled = false, waitMs = 0 } = {}) {
-    super(500, `The image's storage ${reason}`)
-    this.stalled = stalled
+  constructor(reason: string, { status = 502, waitMs = 0 } = {}) {
+    super(status, `The image's storage ${reason}`)
     this.waitMs = waitMs
   }
 }
 
-export const timedOut = () => new TransientError('did not answer in time', { stalled: true })
+export const timedOut = () => new TransientError('did not answer in time', { status: 504 })
 
 /** Waits before the attempt after number `attempt`, or throws `error` if there should be no other. */
 export async function beforeRetry(error: unknown, attempt: number, signal: AbortSignal): Promise<void> {
   signal.throwIfAborted()
   if (!(error instanceof TransientError)) throw error
   // A time-out has already kept the client waiting, so it gets one more try only.
-  if (attempt >= (error.stalled ? 2 : MAX_ATTEMPTS)) throw error
+  if (attempt >= (error.status === 504 ? 2 : MAX_ATTEMPTS)) throw error
   const backOff = FIRST_WAIT_MS * attempt * (1 + Math.random())
   await new Promise((resolve) => setTimeout(resolve, Math.min(MAX_WAIT_MS, Math.max(backOff, error.waitMs))))
   signal.throwIfAborted()

@@ -47,7 +47,7 @@ function following({ url: first, headers, untrusted }: Resource, allowList: stri
         throw new HttpError(403, "The image's storage redirected to a URL that is not in HttpSource.allowed_urls")
       url = next
     }
-    throw new HttpError(500, `The image's storage redirected more than ${MAX_REDIRECTS} times`)
+    throw new HttpError(502, `The image's storage redirected more than ${MAX_REDIRECTS} times`)
   }
 }
 

@@ -12,9 +12,9 @@ export const discard = (response: Response): void => void response.body?.cancel(
 function failureOf({ status, headers }: Response): HttpError {
   if (status === 404 || status === 410) return notFound()
   if (status === 401 || status === 403) return new HttpError(403, "The image's storage denied access to it")
-  if (!TRANSIENT_STATUSES.includes(status)) return new HttpError(500, `The image's storage answered ${status}`)
+  if (!TRANSIENT_STATUSES.includes(status)) return new HttpError(502, `The image's storage answered ${status}`)
   const waitMs = 1000 * (Number(headers.get('Retry-After')) || 0)
-  return new TransientError(`answered ${status}`, { stalled: status === 504, waitMs })
+  return new TransientError(`answered ${status}`, { status: status === 504 ? 504 : 502, waitMs })
 }
 
 /** The file's size, once the response is known to hold the bytes that were asked for (RFC 9110 section 14.4). */
@@ -24,7 +24,7 @@ function sizeOf(response: Response, { offset, length }: ByteRange): number {
   if (status !== 206) throw failureOf(response)
   const [, first, last, size] = /^bytes (\d+)-(\d+)\/(\d+)$/i.exec(headers.get('Content-Range') ?? '') ?? []
   if (Number(first) === offset && Number(last) + 1 >= Math.min(offset + length, Number(size))) return Number(size)
-  throw new HttpError(500, "The image's storage answered with another range than was asked for")
+  throw new HttpError(502, "The image's storage answered with another range than was asked for")
 }
 
 /**
@@ -37,7 +37,7 @@ export function partOf(response: Response, range: ByteRange, version: string | u
     // Ranges are only asked for inside the pinned version, or from the start of a file that may be empty.
     if (status === 416 && version !== undefined) throw new SourceChangedError()
     const size = status === 416 ? 0 : (wholeSize ?? sizeOf(response, range))
-    if (!Number.isSafeInteger(size)) throw new HttpError(500, "The image's storage did not give its size")
+    if (!Number.isSafeInteger(size)) throw new HttpError(502, "The image's storage did not give its size")
     const modified = headers.get('Last-Modified') ?? ''
     return {
       size,

@@ -33,7 +33,7 @@ async function measure({ body }: Response, limit: number): Promise<number> {
 export function remoteFile({ location, send, settings }: RemoteFileOptions): StoredFile {
   const limit = settings['source.max_size_without_ranges']
   const tooLarge = () =>
-    new HttpError(500, "The image's storage ignores Range, and the file is over source.max_size_without_ranges")
+    new HttpError(502, "The image's storage ignores Range, and the file is over source.max_size_without_ranges")
 
   return streamedFile({
     location,
@@ -50,7 +50,7 @@ export function remoteFile({ location, send, settings }: RemoteFileOptions): Sto
       const garbled = response.status === 206 && isEncoded(response)
       if (!garbled && !(part.whole && part.size > limit)) return part
       discard(response)
-      throw garbled ? new HttpError(500, "The image's storage compressed a range, which cannot be undone") : tooLarge()
+      throw garbled ? new HttpError(502, "The image's storage compressed a range, which cannot be undone") : tooLarge()
     },
   })
 }
