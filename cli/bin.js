@@ -6,6 +6,7 @@ import { createRequire } from 'node:module'
 import { constants } from 'node:os'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { endWithShell } from './end-with-shell.js'
 
 const require = createRequire(import.meta.url)
 const [major, minor] = process.versions.node.split('.').map(Number)
@@ -45,16 +46,6 @@ async function run() {
   const main = ['./main.ts', '../dist/main.js'].map((path) => new URL(path, import.meta.url)).find(existsSync)
   if (!main) fail('This copy was not built. npm builds a package from git with a script, so allow scripts for it.')
   await import(main)
-}
-
-/** npm passes a signal only to the shell that it runs a command in, which ends without passing it on. */
-function endWithShell() {
-  const shell = process.ppid
-  const check = setInterval(() => {
-    if (process.ppid === shell) return
-    clearInterval(check)
-    process.kill(process.pid, 'SIGTERM')
-  }, 200).unref()
 }
 
 // A script that sends the command to the background means it to outlive the shell.

@@ -102,6 +102,20 @@ test('a git URL works', async (t) => {
   await deploys(folder)
 })
 
+test('npm run dev serves the samples, and ends with npm', async () => {
+  const args = ['run', 'dev', '--', '--ip', '127.0.0.1', '--port', '0', '--inspector-port', '0']
+  const { child, printed, ended } = launch('npm', args, { cwd: root, env: { ...env, NO_COLOR: '1' } })
+  const [, url] = await printed(/Ready on (http:\S+)\n/)
+  try {
+    const tile = await fetch(`${url}/iiif/3/dragons.jp2/0,0,512,256/max/0/default.jpg`)
+    assert.equal((await toPixels(Buffer.from(await tile.arrayBuffer()))).height, 256)
+  } finally {
+    child.kill()
+    await ended
+  }
+  await untilClosed(url)
+})
+
 test('this clone passes a dry run of wrangler deploy', async () => {
   assert.match(await run(root, 'npm', 'run', 'deploy', '--', '--dry-run'), /env\.MASTERS/)
 })
