@@ -171,6 +171,17 @@ test('gray is BT.709 luma, and white stays white', async () => {
   assert.deepEqual([...output.data], [54, 9, 182, 99, 18, 199, 255, 255])
 })
 
+test('the corners of a rotation and an overlay do not sway the bitonal threshold', async () => {
+  const data = new Uint8Array(200 * 200).map((_, i) => (i % 200 < 100 ? 20 : 70))
+  const master = syntheticMaster({ width: 200, height: 200, channels: 1, data })
+  const overlay = { string: 'W', font_size: 90, position: 'top left', background_color: 'white' }
+  for (const plan of [{ degrees: 45, format: 'jpg' }, { overlay }]) {
+    const output = await renderPixels(master, { quality: 'bitonal', ...plan })
+    const levelAt = (x) => output.data[((output.height >> 1) + 40) * output.width + (output.width >> 1) + x]
+    assert.deepEqual([levelAt(-60) > 128, levelAt(60) > 128], [false, true])
+  }
+})
+
 test('bitonal separates ink from paper however dark the page, and leaves bare paper white', async () => {
   const random = seededRandom(3)
   const page = (level) => ({

@@ -53,9 +53,10 @@ function shortcut({ master, view, conversion, lossyQuality }: Recipe, { plan, wh
 const onBackground = (encoder: Encoder, { settings }: Scope): Step | false =>
   !encoder.keepsAlpha && ((input) => flatten(input, settings['processor.background_color'] || 'white'))
 
+/** What to take a bitonal output's threshold from, if it is too large or has an overlay or corners, which would sway it. */
 async function thresholdSample(master: Master, plan: Plan, encoder: Encoder): Promise<Raster | undefined> {
-  const reduction = Math.sqrt(area(plan.size) / MAX_THRESHOLD_PIXELS)
-  if (plan.quality !== 'bitonal' || reduction <= 1) return undefined
+  const reduction = Math.max(1, Math.sqrt(area(plan.size) / MAX_THRESHOLD_PIXELS))
+  if (plan.quality !== 'bitonal' || (reduction === 1 && !plan.overlay && plan.degrees % 90 === 0)) return undefined
   const size = { width: Math.ceil(plan.size.width / reduction), height: Math.ceil(plan.size.height / reduction) }
   const small = { ...plan, size, scaleFactor: undefined, mirror: false, degrees: 0 }
   return through(await picture(await recipeFor(master, small), small), [onBackground(encoder, master.scope), gray])

@@ -33,9 +33,8 @@ export async function wholeRaster(raster: Raster): Promise<Uint8Array> {
 
 export const hasAlpha = ({ channels }: Pick<Raster, 'channels'>): boolean => channels % 2 === 0
 
-/** Whether one bit a pixel loses nothing. An overlay is drawn last, and may add greys. */
-export const isBilevel = ({ channels }: Raster, plan: Plan): boolean =>
-  plan.quality === 'bitonal' && channels === 1 && !plan.overlay
+/** Whether one bit a pixel loses nothing. */
+export const isBilevel = ({ channels }: Raster, plan: Plan): boolean => plan.quality === 'bitonal' && channels === 1
 
 /** Black and white rows at one bit a pixel, white being 1, each padded to a byte and after `lead` zero bytes. */
 export function packBits({ rows, data }: Band, width: number, lead = 0): Uint8Array {
