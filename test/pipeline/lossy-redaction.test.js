@@ -2,9 +2,13 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
+import { jp2 } from '../../worker/formats/jp2/index.ts'
 import { jpeg } from '../../worker/formats/jpeg/index.ts'
+import { pdf } from '../../worker/formats/pdf/index.ts'
 import { wholeBlocks } from '../../worker/formats/shared/blocks.ts'
 import { tiff } from '../../worker/formats/tiff/index.ts'
+import { makePdf } from '../formats/make/pdf.js'
+import { encode } from '../jp2/support/encoder.js'
 import { openBytes } from '../support/direct.js'
 import { fromPixels, picture } from '../support/pixels.js'
 import { renderBytes, renderPixels } from './synthetic.js'
@@ -65,6 +69,35 @@ test('the reduced levels of a large JPEG and of a pyramid of JPEG tiles show not
       ),
     )
     assert.ok(one.equals(other))
+  }
+})
+
+test('nor does a JPEG scan in a PDF, whatever its resolution', async () => {
+  for (const dpi of [75, 150, 300]) {
+    const box = { x: 81, y: 94, width: 34, height: 21 }
+    const size = [source.width, source.height].map((side) => (72 * side) / dpi)
+    const edge = (pixel, round) => round((pixel * 150) / dpi)
+    const [x, y] = [edge(box.x, Math.floor), edge(box.y, Math.floor)]
+    const shown = { x, y, width: edge(115, Math.ceil) - x, height: edge(115, Math.ceil) - y }
+    const outputs = []
+    for (const pixels of [source, withOtherSecret(box)]) {
+      const image = { ...pixels, jpeg: await fromPixels(pixels).jpeg().toBuffer() }
+      const file = makePdf([{ size, content: `${size[0]} 0 0 ${size[1]} 0 0 cm /Im Do`, image }])
+      outputs.push(await renderBytes(await openBytes(pdf, file), { redactions: [shown] }))
+    }
+    assert.ok(outputs[0].equals(outputs[1]), `${dpi} dpi`)
+  }
+})
+
+test('a box covers the ringing of the lossy wavelet, and is exact for the reversible one', async () => {
+  for (const [reversible, expected] of [
+    [true, [40, 50]],
+    [false, [24, 66]],
+  ]) {
+    const file = encode({ width: 96, height: 8, channels: 1, sampleAt: () => 255 }, { reversible })
+    const redactions = [{ x: 40, y: 0, width: 10, height: 8 }]
+    const row = (await renderPixels(await openBytes(jp2, file), { redactions })).data.subarray(0, 96)
+    assert.deepEqual([row.indexOf(0), row.lastIndexOf(0) + 1], expected)
   }
 })
 

@@ -28,8 +28,8 @@ export function makePdf(pages, { trailer = '', fanOut = pages.length } = {}) {
       content instanceof Uint8Array ? stream('/Filter /FlateDecode', content) : stream('', content),
       image
         ? stream(
-            `/Subtype /Image /Width ${image.width} /Height ${image.height} /ColorSpace /DeviceRGB /BitsPerComponent 8 /Filter /${image.jp2 ? 'JPX' : 'Flate'}Decode`,
-            image.jp2 ?? deflateSync(image.data, { level: 1 }),
+            `/Subtype /Image /Width ${image.width} /Height ${image.height} /ColorSpace /DeviceRGB /BitsPerComponent 8 /Filter /${image.jp2 ? 'JPX' : image.jpeg ? 'DCT' : 'Flate'}Decode`,
+            image.jp2 ?? image.jpeg ?? deflateSync(image.data, { level: 1 }),
           )
         : ['null'],
     ]),

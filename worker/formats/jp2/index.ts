@@ -8,6 +8,8 @@ import { decodeWindow } from './window.ts'
 
 const SIGNATURE_BOX = '\0\0\0\fjP  \r\n\x87\n'
 const SOC_AND_SIZ = '\xff\x4f\xff\x51'
+/** In full-resolution pixels: how far the 9/7 wavelet spreads the errors of its two finest levels, which hold edges. */
+const RINGING = 16
 
 /** JPEG 2000 and HTJ2K, in JP2, JPX or JPH boxes or as a bare codestream. */
 export const jp2: Format<Layout> = {
@@ -32,6 +34,7 @@ export const jp2: Format<Layout> = {
   // may choose either wavelet. An image offset moves a level by up to one pixel, and subsampling spreads it all.
   bleed({ layout }, level) {
     const spacing = Math.max(...layout.grid.components.flatMap(({ dx, dy }) => [dx, dy]))
-    return level === 0 ? spacing - 1 : 5 * spacing
+    const lossy = 'unread' in layout || layout.coding.components.some(({ reversible }) => !reversible)
+    return (level === 0 ? spacing - 1 : 5 * spacing) + (lossy ? RINGING >> level : 0)
   },
 }

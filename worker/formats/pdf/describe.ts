@@ -14,6 +14,8 @@ export interface PdfLayout {
   readonly blocks: readonly number[]
   readonly objects: number
   readonly imagePixels: number
+  /** Of the largest image that is a JPEG or a JPEG 2000. */
+  readonly lossyPixels: number
   /** About what PDFium needs for the page's images. */
   readonly imageBytes: number
   readonly jpeg2000: boolean
@@ -49,6 +51,7 @@ function survey(open: OpenPage) {
   const { api, document, page } = open
   const objects = Array.from({ length: api.FPDFPage_CountObjects(page) }, (_, i) => api.FPDFPage_GetObject(page, i))
   let imagePixels = 0
+  let lossyPixels = 0
   let imageBytes = 0
   let jpeg2000 = false
   for (const object of objects) {
@@ -59,6 +62,7 @@ function survey(open: OpenPage) {
     if (type !== IMAGE_OBJECT) continue
     const { filter, pixels, bytes } = measureImage(open, object)
     jpeg2000 ||= filter === 'JPXDecode'
+    if (filter === 'JPXDecode' || filter === 'DCTDecode') lossyPixels = Math.max(lossyPixels, pixels)
     imagePixels += pixels
     imageBytes += Math.ceil(bytes)
   }
@@ -68,6 +72,7 @@ function survey(open: OpenPage) {
     points,
     objects: objects.length,
     imagePixels,
+    lossyPixels,
     imageBytes,
     jpeg2000,
   }
