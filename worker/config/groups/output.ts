@@ -7,13 +7,13 @@ export const output = {
     'processor.jpg.progressive': boolean({
       default: true,
       changesBytes: true,
-      help: 'Write whole images of moderate size as progressive JPEG. Tiles are always baseline.',
+      help: 'Write whole images of up to about 17 megapixels as progressive JPEG. Regions and tiles are always baseline.',
     }),
     'processor.webp.quality': integer({ default: 80, min: 1, max: 100, changesBytes: true, help: 'WebP quality.' }),
     'processor.tif.compression': choice(['LZW', 'Deflate', 'JPEG', 'RLE', 'None', ''], {
       default: 'LZW',
       changesBytes: true,
-      help: 'Compression of TIFF output; blank is None. Pictures of more than 40 MB are always uncompressed.',
+      help: 'Compression of TIFF output; blank is None.',
     }),
   },
 } satisfies Group

@@ -98,6 +98,8 @@ async function describePage(file: TiffFile, input: Input): Promise<Description<T
   const fields = file.fields(directory, peek, PAGE_VALUES)
   const full = readImage(fields, header)
   const icc = fields.bytes(Tag.icc)
+  if (!icc && directory.entries.has(Tag.icc))
+    log.warn('The ICC profile of a TIFF file is ignored: it is cut short or too large')
   const colour = {
     model: full.pixels.model,
     alpha: full.pixels.alpha !== 'none',
