@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process'
-import { on, once } from 'node:events'
+import { once } from 'node:events'
 import { bundleWorker } from '../cli/bundle.ts'
 import { startLocalWorker } from '../cli/local-worker.ts'
 import { freePort, type Server } from './servers.ts'
@@ -34,24 +34,25 @@ interface EdgeloupeOptions {
 
 const COUNTED = `import { withProductionLimits as wrap } from './test/support/production-limits.js'`
 
-async function weigh(inspectorPort: number): Promise<number> {
+/** Requests make new garbage at once, so the heap is sampled all through `collect` and the least sample counts. */
+async function weigh(inspectorPort: number, collect: () => Promise<number>): Promise<number> {
   const inspector = new WebSocket(`ws://127.0.0.1:${inspectorPort}/core:user:edgeloupe`)
   await once(inspector, 'open')
-  // Sent together, so that requests have little time to make new garbage in between.
-  inspector.send(JSON.stringify({ id: 1, method: 'Runtime.evaluate', params: { expression: 'collectGarbage()' } }))
-  inspector.send(JSON.stringify({ id: 2, method: 'Runtime.getHeapUsage' }))
-  let bytes = 0
-  for await (const [{ data }] of on(inspector, 'message')) {
-    const { id, result } = JSON.parse(data)
-    if (id === 1) bytes += result.result.value
-    if (id === 2) {
-      console.error(bytes>>20, result.usedSize>>20, result.backingStorageSize>>20)
-      bytes += result.usedSize + result.backingStorageSize
-      break
-    }
+  const ask = async () => {
+    inspector.send(JSON.stringify({ id: 1, method: 'Runtime.getHeapUsage' }))
+    const [{ data }] = await once(inspector, 'message')
+    const { usedSize, backingStorageSize } = JSON.parse(data).result
+    return usedSize + backingStorageSize
   }
+  let collecting = true
+  const wasmBytes = collect().finally(() => {
+    collecting = false
+  })
+  let heapBytes = await ask()
+  while (collecting) heapBytes = Math.min(heapBytes, await ask())
+  heapBytes = Math.min(heapBytes, await ask())
   inspector.close()
-  return bytes
+  return heapBytes + (await wasmBytes)
 }
 
 /** A new workerd with empty caches and the derivative cache off. */
@@ -75,12 +76,13 @@ export async function startEdgeloupe(images: string, options: EdgeloupeOptions =
   })
   const output = (command: string, ...parameters: string[]) => execFileSync(command, parameters).toString().trim()
   const pid = output('pgrep', '-n', '-P', String(process.pid), 'workerd')
+  const probe = async <T>(name: string) => (await fetch(`${url}/__${name}`)).json<T>()
   return {
     endpoint: `${url}/iiif/2`,
     log,
-    usage: async () => (await fetch(`${url}/__usage`)).json(),
+    usage: () => probe('usage'),
     residentBytes: () => 1024 * Number(output('ps', '-o', 'rss=', '-p', pid)),
-    liveBytes: () => weigh(Number(inspectorPort)),
+    liveBytes: () => weigh(Number(inspectorPort), () => probe('collect')),
     stop: () => miniflare.dispose(),
   }
 }

@@ -13,7 +13,7 @@ WebAssembly.Instance = new Proxy(WebAssembly.Instance, {
 })
 
 /** Collects garbage, and returns the bytes of WASM memory that are left. */
-globalThis.collectGarbage = () => {
+function collect() {
   // Buffers that one collection finds dead are swept in the background, which the next one waits for.
   globalThis.gc()
   globalThis.gc()
@@ -24,6 +24,7 @@ globalThis.collectGarbage = () => {
 export const withProbes = (server) => ({
   fetch(request, env, context) {
     if (request.url.endsWith('/__usage')) return Response.json({ budget: budget.status, requests: [] })
+    if (request.url.endsWith('/__collect')) return Response.json(collect())
     return server.fetch(request, env, context)
   },
 })
