@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { basename, dirname, join, matchesGlob, posix, resolve } from 'node:path'
-import { FEATURES } from '../../worker/iiif/features.ts'
+import { FEATURES, type Feature } from '../../worker/iiif/features.ts'
 import { readText } from '../files.ts'
 import { parseToml } from '../project.ts'
 import { Conversion } from './conversion.ts'
@@ -29,6 +29,15 @@ const RAIS_DEFAULTS = {
   'processor.jpg.quality': 75,
   'processor.jpg.progressive': false,
   'rais.info_overrides': true,
+}
+
+/** RAIS decides by API 2.0's names, where SizeByWh is `!w,h` and SizeByForcedWh is `w,h`. */
+const ALSO_ALLOWED_BY: Partial<Record<Feature, Feature>> = {
+  sizeByConfinedWh: 'sizeByWh',
+  sizeByWh: 'sizeByForcedWh',
+  sizeByWhListed: 'sizeByForcedWh',
+  sizeByDistortedWh: 'sizeByForcedWh',
+  rotationBy90s: 'rotationArbitrary',
 }
 
 const WITHOUT_MEANING: [RegExp, string][] = [
@@ -95,7 +104,8 @@ function convertCapabilities(file: RaisFile, path: string, conversion: Conversio
   const found = [resolve(dirname(path), given), join(dirname(path), basename(given))].find(existsSync)
   if (!found) return void conversion.errors.push(`CapabilitiesFile: ${given} is missing; put a copy beside ${path}`)
   const capabilities = new RaisFile(found)
-  const off = FEATURES.filter((feature) => feature !== 'sizeUpscaling' && capabilities.take(feature) !== 'true')
+  const on = FEATURES.filter((feature) => capabilities.take(feature) === 'true' || feature === 'sizeUpscaling')
+  const off = FEATURES.filter((feature) => !on.some((other) => other === feature || other === ALSO_ALLOWED_BY[feature]))
   conversion.set('endpoint.iiif.disabled_features', off.join(', '))
   if (off.includes('sizeAboveFull')) conversion.set('max_scale', 1)
   for (const name of capabilities.left)

@@ -123,6 +123,15 @@ test("RAIS's capabilities are off unless its file turns them on", (t) => {
   assert.equal(variables.MAX_SCALE, undefined)
 })
 
+test("the sizes that a capabilities file allows under API 2.0's names stay allowed", (t) => {
+  const off = (capability) => {
+    const files = { 'rais.toml': 'CapabilitiesFile = "cap.toml"', 'cap.toml': `${capability} = true` }
+    return imported(t, files).variables.ENDPOINT_IIIF_DISABLED_FEATURES.match(/size\w*Wh\w*/g)
+  }
+  assert.deepEqual(off('SizeByWh'), ['sizeByDistortedWh', 'sizeByForcedWh', 'sizeByWhListed'])
+  assert.deepEqual(off('SizeByForcedWh'), ['sizeByConfinedWh'])
+})
+
 const utf16 = (text) => Buffer.from(text, 'utf16le')
 const SAVED_AS = {
   'a byte-order mark': (text) => `\uFEFF${text}`,
