@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import sharp from 'sharp'
-import { encodeJpeg, jpegChunks, jpegEncoderBytes } from '../../wasm/jpeg/encode.ts'
+import { encodeJpeg, jpegChunks, jpegEncoderBytes, maxSampleBytes } from '../../wasm/jpeg/encode.ts'
 import { progressiveBytes, progressiveChunks } from '../../wasm/jpeg/encode-progressive.ts'
 import { jpegKernels } from '../../wasm/jpeg/kernel.ts'
 import { jpeg } from '../../worker/formats/jpeg/index.ts'
@@ -67,13 +67,14 @@ test('a progressive file holds exactly the picture of the baseline one, within i
       const options = { ...source, quality }
       const file = Buffer.concat(await Array.fromAsync(progressiveChunks([{ ...source, rows: height }], options)))
       assert.ok((await sharp(file).metadata()).isProgressive && file.length < progressiveBytes(options))
+      assert.ok(file.length < 1000 + maxSampleBytes(quality) * (width + 15) * (height + 15) * (channels > 1 ? 1.5 : 1))
       await sharp(file, { failOn: 'warning' }).raw().toBuffer()
       assert.equal(maxDifference(await libjpegPixels(file), await libjpegPixels(await encode(source, { quality }))), 0)
     }),
     {
       seed: 1,
       numRuns: 100,
-      examples: [[[2001, 1001, 3, 100, true]], [[2001, 1001, 1, 100, true]]],
+      examples: [[[1201, 601, 3, 100, true]], [[1201, 601, 1, 100, true]], [[1201, 601, 1, 90, true]]],
     },
   )
 })

@@ -25,7 +25,7 @@ test('a picture too large to hold is turned in strips that join', async () => {
 })
 
 test('a tif too large to hold is still compressed, from two renderings', async () => {
-  const stored = await toPixels(fromPixels(picture(130, 100, 4)).resize(2900, 2801, { fit: 'fill', kernel: 'nearest' }))
+  const stored = await toPixels(fromPixels(picture(130, 100, 4)).resize(3700, 3501, { fit: 'fill', kernel: 'nearest' }))
   const master = syntheticMaster(stored)
   const file = await renderBytes(master, { format: 'tif' })
   assert.equal(master.requests.length, 2)
@@ -46,6 +46,11 @@ test('memory does not grow with the picture', async () => {
   assert.ok((await bytesFor(unread(36000, 20000), { size: { width: 9, height: 5 } })) < 12 * MB)
   for (const plan of [{}, { format: 'tif' }, { degrees: 90 }, { degrees: 180, quality: 'bitonal' }])
     assert.ok((await bytesFor(unread(11280, 6344), plan)) < 40 * MB)
+})
+
+test('an encoder leaves room for a decoder that holds much', async () => {
+  const master = unread(4000, 2500, { format: { decode: () => ({ bytes: 75 * MB }) } })
+  for (const format of ['jpg', 'tif']) assert.ok((await bytesFor(master, { format })) < 96 * MB)
 })
 
 test('what cannot be done within the limits is refused, with what to ask for instead', async () => {

@@ -1,11 +1,9 @@
-import { type JpegOptions, jpegEncoderBytes, type Rows, StripEncoder } from './encode.ts'
+import { type JpegOptions, jpegEncoderBytes, maxSampleBytes, type Rows, StripEncoder } from './encode.ts'
 import { FileWriter, WRITER_BYTES } from './file-writer.ts'
 import { jpegKernels } from './kernel.ts'
 import { acScanHeader, END, headerOf } from './write-headers.ts'
 
 const BLOCK_BYTES = 128
-/** Black and white noise at quality 100 codes to a little less. */
-const MAX_BYTES_PER_SAMPLE = 1.7
 
 /** The scans after the DC values: a component, and its first and last zigzag positions. */
 const AC_SCANS = [
@@ -29,8 +27,8 @@ const samplesIn = (width: number, height: number, channels: number) =>
 
 /** The most memory that `progressiveChunks` holds at once: a row of blocks, and the file. */
 export function progressiveBytes(options: Options): number {
-  const { width, height, channels } = options
-  const held = 2 * samplesIn(width, 1, channels) + MAX_BYTES_PER_SAMPLE * samplesIn(width, height, channels)
+  const { width, height, channels, quality } = options
+  const held = 2 * samplesIn(width, 1, channels) + maxSampleBytes(quality) * samplesIn(width, height, channels)
   return jpegEncoderBytes(options) + AC_SCANS.length * WRITER_BYTES + Math.ceil(held)
 }
 

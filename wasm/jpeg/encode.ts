@@ -22,6 +22,9 @@ export interface Rows {
   readonly data: Uint8Array
 }
 
+/** The most that a sample codes to. Black and white noise takes 0.96 bytes at quality 90, and 1.88 at 100. */
+export const maxSampleBytes = (quality: number): number => (quality <= 90 ? 1.1 : 2)
+
 /** The most memory that `jpegChunks` holds at once. */
 export function jpegEncoderBytes(options: JpegOptions): number {
   return KERNEL_BYTES + WRITER_BYTES + 16 * (options.width + 16) * options.channels + embeddedBytes(options)

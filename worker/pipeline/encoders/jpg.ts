@@ -8,10 +8,12 @@ import { MB } from '../../runtime/budget.ts'
 import type { Raster } from '../raster.ts'
 import type { Encoder, Encoding } from './encoder.ts'
 
-/** MozJPEG holds the whole picture several times over: this is about 1.2 megapixels. Ours holds the file, up to 17. */
-const MAX_PROGRESSIVE_BYTES = 48 * MB
-/** What must be left of the budget's 96 MB, so that choosing progressive never gets a request refused. */
-const MAX_RASTER_BYTES = 44 * MB
+/** MozJPEG holds the whole picture several times over: this is about 1.2 megapixels. */
+const MAX_MOZJPEG_BYTES = 48 * MB
+/** Our own progressive encoder holds the file. Larger pictures are baseline, and stream. */
+const MAX_PROGRESSIVE_PIXELS = 17_000_000
+/** Of the budget's 96 MB, so that choosing progressive never gets a request refused. */
+const MAX_RENDERING_BYTES = 88 * MB
 
 async function gatherRgba(raster: Raster): Promise<Uint8Array> {
   const { width, channels } = raster
@@ -46,10 +48,12 @@ export const jpg: Encoder = {
     if (Math.max(width, height) > MAX_JPEG_SIDE)
       throw new HttpError(400, `A jpg can be at most ${MAX_JPEG_SIDE} pixels on a side; ask for a smaller size`)
     const options = { width, height, channels, icc, xmp: plan.xmp, quality: settings['processor.jpg.quality'] }
-    if (wholeImage && settings['processor.jpg.progressive'] && raster.bytes <= MAX_RASTER_BYTES) {
-      const own = { bytes: progressiveBytes(options), chunks: () => progressiveChunks(raster.bands(), options) }
-      const fitting = [mozjpeg(raster, options), own].find(({ bytes }) => bytes <= MAX_PROGRESSIVE_BYTES)
-      if (fitting) return fitting
+    if (wholeImage && settings['processor.jpg.progressive'] && area(raster) <= MAX_PROGRESSIVE_PIXELS) {
+      const room = MAX_RENDERING_BYTES - raster.bytes
+      const smallest = mozjpeg(raster, options)
+      if (smallest.bytes <= Math.min(room, MAX_MOZJPEG_BYTES)) return smallest
+      const bytes = progressiveBytes(options)
+      if (bytes <= room) return { bytes, chunks: () => progressiveChunks(raster.bands(), options) }
     }
     return { bytes: jpegEncoderBytes(options), chunks: () => jpegChunks(raster.bands(), options) }
   },

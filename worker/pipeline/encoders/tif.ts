@@ -9,8 +9,9 @@ import { BYTE, type Field, LONG, RATIONAL, SHORT, tiffDirectory, UNDEFINED } fro
 const STRIP_BYTES = 256 * 1024
 /** A JPEG strip is a whole number of 16-row units (TIFF Technical Note 2). */
 const JPEG_ROWS = 16
-/** Compressed strips wait in memory for their directory, unless the picture has more bytes than this. */
-const MAX_HELD_INPUT = 32 * MB
+/** Compressed strips wait in memory for their directory, if they are few or this holds them and the raster. */
+const MAX_HOLDING_BYTES = 72 * MB
+const FEW_BYTES = 4 * MB
 const CODEC_BYTES = 1 * MB
 
 interface Layout {
@@ -60,6 +61,12 @@ function fieldsOf(raster: Raster, { bilevel, stripRows, compression, predictor }
 const storedRowOf = (raster: Raster, { plan }: EncodeRequest) =>
   isBilevel(raster, plan) ? Math.ceil(raster.width / 8) : raster.width * raster.channels
 
+/** The byte added to each row covers what narrow pictures spend on the ends of rows and strips. */
+function heldBytes(raster: Raster, request: EncodeRequest): number {
+  const length = (storedRowOf(raster, request) + 1) * raster.height
+  return chosenCompression(raster, request)?.bound(length, request.scope.settings['processor.jpg.quality']) ?? 0
+}
+
 /**
  * A TIFF's first bytes say where its strips are. Compressed strips are therefore held until the last is made, and a
  * picture too large for that is compressed twice: to measure its strips, and to send them.
@@ -68,8 +75,7 @@ export const tif: Encoder = {
   keepsAlpha: true,
   lossyQuality,
 
-  readsTwice: (raster, request) =>
-    chosenCompression(raster, request) !== undefined && storedRowOf(raster, request) * raster.height > MAX_HELD_INPUT,
+  readsTwice: (raster, request) => heldBytes(raster, request) > Math.max(FEW_BYTES, MAX_HOLDING_BYTES - raster.bytes),
 
   encode(raster, request, again) {
     const { width, height, channels } = raster
@@ -117,10 +123,9 @@ export const tif: Encoder = {
       }
     }
 
-    // The byte added to each row covers what narrow pictures spend on the ends of rows and strips.
-    const heldBytes = compression && !again ? compression.bound((storedRow + 1) * height) : 0
+    const waiting = again ? 0 : heldBytes(raster, request)
     return {
-      bytes: CODEC_BYTES + 5 * stripBytes + 64 * count + 3 * (raster.icc?.length ?? 0) + heldBytes,
+      bytes: CODEC_BYTES + 5 * stripBytes + 64 * count + 3 * (raster.icc?.length ?? 0) + waiting,
       chunks: () => (again ? measured(again) : compression ? held() : uncompressed()),
     }
   },

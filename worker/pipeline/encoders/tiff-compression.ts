@@ -1,5 +1,5 @@
 import { constants, deflateSync } from 'node:zlib'
-import { encodeJpeg } from '../../../wasm/jpeg/encode.ts'
+import { encodeJpeg, maxSampleBytes } from '../../../wasm/jpeg/encode.ts'
 import { compressLzw, lzwBound, lzwWriters } from '../../../wasm/lzw-writer.ts'
 import type { Band } from '../../formats/format.ts'
 
@@ -17,7 +17,7 @@ export interface Compression {
   /** Whether it gains from horizontal differencing. */
   readonly predicts: boolean
   /** The most that `length` bytes of strips can become. */
-  bound(length: number): number
+  bound(length: number, quality: number): number
   compress(strip: Band, shape: StripShape): Promise<Uint8Array> | Uint8Array
 }
 
@@ -65,7 +65,7 @@ export const COMPRESSIONS = {
   JPEG: {
     code: 7,
     predicts: false,
-    bound: (length) => 1.7 * length,
+    bound: (length, quality) => maxSampleBytes(quality) * length,
     compress: ({ rows, data }, { width, channels, quality }) =>
       encodeJpeg(data, { width, height: rows, channels, quality }),
   },
