@@ -7,9 +7,11 @@ import { jpeg } from '../../worker/formats/jpeg/index.ts'
 import { pdf } from '../../worker/formats/pdf/index.ts'
 import { wholeBlocks } from '../../worker/formats/shared/blocks.ts'
 import { tiff } from '../../worker/formats/tiff/index.ts'
+import { intersection } from '../../worker/geometry.ts'
+import { hiddenOnLevel } from '../../worker/pipeline/steps/redact.ts'
 import { makePdf } from '../formats/make/pdf.js'
 import { encode } from '../jp2/support/encoder.js'
-import { openBytes } from '../support/direct.js'
+import { decodeWindow, openBytes } from '../support/direct.js'
 import { fromPixels, picture } from '../support/pixels.js'
 import { renderBytes, renderPixels } from './synthetic.js'
 
@@ -50,6 +52,21 @@ for (const [name, [format, write]] of Object.entries(KINDS))
       }),
       { seed: 1, numRuns: 15 },
     ))
+
+test('every level of a JPEG differs only inside the grown box', () =>
+  fc.assert(
+    fc.asyncProperty(boxes, fc.constantFrom('4:2:0', '4:4:4'), between(1, 3), async (box, chromaSubsampling, level) => {
+      const open = async (pixels) => openBytes(jpeg, await fromPixels(pixels).jpeg({ chromaSubsampling }).toBuffer())
+      const masters = await Promise.all([source, withOtherSecret(box)].map(open))
+      const [one, other] = await Promise.all(masters.map((master) => decodeWindow(master, { level })))
+      const [grown] = hiddenOnLevel(masters[0], level, [box])
+      const pixelAt = (at) => ({ x: at % one.width, y: Math.floor(at / one.width), width: 1, height: 1 })
+      assert.ok(
+        one.data.every((value, at) => value === other.data[at] || intersection(grown, pixelAt(Math.floor(at / 3)))),
+      )
+    }),
+    { seed: 1, numRuns: 40 },
+  ))
 
 test('the reduced levels of a large JPEG and of a pyramid of JPEG tiles show nothing either', async () => {
   const box = { x: 1501, y: 1203, width: 333, height: 218 }
