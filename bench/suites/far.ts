@@ -13,15 +13,18 @@ const measureReads = (master: string, { folder, seed }: Options): Promise<Row> =
     const [info, first] = (await server.usage()).requests
     const { ms } = await timed(() => getTiles(server, master, visit(seededRandom(seed)).flat()))
     const { requests } = await server.usage()
+    await get(server, master, 'full/!256,256/0/default.jpg')
+    const [thumbnail] = (await server.usage()).requests
     return {
       Master: master,
       'info.json trips': info.roundTrips,
       'First tile trips': first.roundTrips,
       'Most trips a tile': Math.max(...requests.map(({ roundTrips }) => roundTrips)),
+      'Thumbnail trips': thumbnail.roundTrips,
       'Reads a tile': mean(requests.map(({ reads }) => reads)),
       'kB read a tile': mean(requests.map(({ bytesRead }) => bytesRead)) / 1000,
       'ms a tile': ms / requests.length,
-      'Most subrequests': Math.max(...[info, first, ...requests].map(({ subrequests }) => subrequests)),
+      'Most subrequests': Math.max(...[info, first, thumbnail, ...requests].map(({ subrequests }) => subrequests)),
     }
   })
 

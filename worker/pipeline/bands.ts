@@ -6,7 +6,7 @@ import type { Raster } from './raster.ts'
 
 /** Steps work on bands of about this size, which stay in the processor's cache. */
 const BAND_BYTES = 128_000
-const PIXELS_BETWEEN_PAUSES = 2_000_000
+const PIXELS_BETWEEN_PAUSES = 600_000
 
 type Shape = Size & { readonly channels: number }
 

@@ -29,7 +29,7 @@ const BATCH_BYTES = 10 * MB
 /** A tile of a master with no index of its own may read through this much more, to keep to two round trips. */
 const SCATTERED_SPARE_BYTES = 8 * MB
 const MIN_PAGED_STRIPS = 8
-const PIXELS_BETWEEN_PAUSES = 1_000_000
+const PIXELS_BETWEEN_PAUSES = 300_000
 /** Windows larger than this are no viewer's tiles. */
 const PASSING_PIXELS = 4_500_000
 
