@@ -15,7 +15,8 @@ export async function startIipImage(images: string): Promise<Server | undefined>
   const lines = [
     'server.modules += ("mod_fastcgi")',
     `server.document-root = "${folder}"`,
-    `server.bind = "127.0.0.1:${port}"`,
+    'server.bind = "127.0.0.1"',
+    `server.port = ${port}`,
     `fastcgi.server = ("/peer" => (("socket" => "${socket}", "check-local" => "disable")))`,
   ]
   writeFileSync(configuration, `${lines.join('\n')}\n`)
