@@ -25,7 +25,15 @@ async function run(cwd, program, ...args) {
   return stdout
 }
 
-const install = (cwd, ...args) => run(cwd, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args)
+async function install(cwd, ...args) {
+  for (let tries = 1; ; tries++)
+    try {
+      return await run(cwd, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args)
+    } catch (error) {
+      // npm does not retry a download that breaks off.
+      if (tries === 3 || !error.message.includes('npm error network')) throw error
+    }
+}
 
 async function servesTiles(t, cwd, ...command) {
   const original = fromPixels(picture(1100, 700))
