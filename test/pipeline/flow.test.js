@@ -83,8 +83,9 @@ test('an abandoned request stops, before or after its stream began', async () =>
 
 test('a client that stops reading loses its stream', async ({ mock }) => {
   const { state, start } = noisy()
-  mock.timers.enable({ apis: ['setTimeout'] })
   const reader = (await start()).getReader()
+  // Rendering pauses on real timers, so the clock is taken over only for the wait that this read starts.
+  mock.timers.enable({ apis: ['setTimeout'] })
   await reader.read()
   mock.timers.tick(30_000)
   await assert.rejects(reader.read(), /stopped reading/)
