@@ -83,10 +83,12 @@ test('an abandoned request stops, before or after its stream began', async () =>
 
 test('a client that stops reading loses its stream', async ({ mock }) => {
   const { state, start } = noisy()
-  const reader = (await start()).getReader()
-  // Rendering pauses on real timers, so the clock is taken over only for the wait that this read starts.
   mock.timers.enable({ apis: ['setTimeout'] })
+  // Rendering pauses on timers of no length, which a stopped clock has to fire too.
+  const pauses = setInterval(() => mock.timers.tick(1), 1)
+  const reader = (await start()).getReader()
   await reader.read()
+  clearInterval(pauses)
   mock.timers.tick(30_000)
   await assert.rejects(reader.read(), /stopped reading/)
   await assertStoppedEarly(state)
