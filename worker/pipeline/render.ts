@@ -1,4 +1,3 @@
-import { HttpError } from '../errors.ts'
 import type { Master } from '../formats/format.ts'
 import { area, sameSize, uprightSize } from '../geometry.ts'
 import { tileGrid } from '../iiif/grid.ts'
@@ -81,7 +80,6 @@ function isWholeImage({ description, scope }: Master, { region, size, scaleFacto
 async function jobFor(master: Master, plan: Plan): Promise<Job> {
   const { scope } = master
   const encoder = encoders[plan.format]
-  if (!encoder) throw new HttpError(501, `The ${plan.format} format is not available`)
   const request = { plan, scope, wholeImage: isWholeImage(master, plan) }
   return { encoder, request, recipe: await recipeFor(master, plan, encoder.lossyQuality(request)) }
 }
