@@ -21,7 +21,7 @@ export type Step = (input: Raster) => Raster
 export const through = (input: Raster, steps: readonly (Step | false | undefined)[]): Raster =>
   steps.reduce<Raster>((raster, step) => (step ? step(raster) : raster), input)
 
-export const hasAlpha = ({ channels }: Shape): boolean => channels % 2 === 0
+export const hasAlpha = ({ channels }: Pick<Shape, 'channels'>): boolean => channels % 2 === 0
 
 export const sampleCount = (shape: Shape): number => area(shape) * shape.channels
 

@@ -2,11 +2,12 @@ import { compressLzw, lzwWriters } from '../../../wasm/lzw-writer.ts'
 import { area } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
 import { pause } from '../../runtime/scope.ts'
+import { hasAlpha } from '../bands.ts'
 import type { Raster } from '../raster.ts'
 import type { Encoder } from './encoder.ts'
 import { checkSize, MAX_HELD_PIXELS } from './limits.ts'
 import { choosePalette, isTransparent, PALETTE_BYTES, type Palette } from './palette.ts'
-import { hasAlpha, wholeRaster } from './strips.ts'
+import { wholeRaster } from './strips.ts'
 
 const MAX_SIDE = 65535
 const RUN_PIXELS = 256 * 1024

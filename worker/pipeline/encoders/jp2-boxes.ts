@@ -1,5 +1,5 @@
+import { hasAlpha } from '../bands.ts'
 import type { Raster } from '../raster.ts'
-import { hasAlpha } from './strips.ts'
 
 const SRGB = 16
 const GRAY = 17

@@ -31,8 +31,6 @@ export async function wholeRaster(raster: Raster): Promise<Uint8Array> {
   return pixels
 }
 
-export const hasAlpha = ({ channels }: Pick<Raster, 'channels'>): boolean => channels % 2 === 0
-
 /** Whether one bit a pixel loses nothing. */
 export const isBilevel = ({ channels }: Raster, plan: Plan): boolean => plan.quality === 'bitonal' && channels === 1
 

@@ -1,8 +1,9 @@
 import { MAX_JPEG_SIDE } from '../../../wasm/jpeg/encode.ts'
 import { MB } from '../../runtime/budget.ts'
+import { hasAlpha } from '../bands.ts'
 import type { Raster } from '../raster.ts'
 import type { EncodeRequest, Encoder } from './encoder.ts'
-import { hasAlpha, isBilevel, packBits, rowsPerStrip, strips } from './strips.ts'
+import { isBilevel, packBits, rowsPerStrip, strips } from './strips.ts'
 import { COMPRESSIONS, type Compression } from './tiff-compression.ts'
 import { BYTE, type Field, LONG, RATIONAL, SHORT, tiffDirectory, UNDEFINED } from './tiff-directory.ts'
 

@@ -3,10 +3,11 @@ import { viewOf } from '../../formats/shared/bytes.ts'
 import { area, type Size } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
 import type { Scope } from '../../runtime/scope.ts'
+import { hasAlpha } from '../bands.ts'
 import type { Raster } from '../raster.ts'
 import type { EncodeRequest, Encoder } from './encoder.ts'
 import { checkSize, MAX_HELD_PIXELS } from './limits.ts'
-import { hasAlpha, wholeRaster } from './strips.ts'
+import { wholeRaster } from './strips.ts'
 import { LOSSLESS_BYTES, losslessStream, type Payload } from './webp-lossless.ts'
 
 const MAX_SIDE = 16383
