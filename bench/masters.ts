@@ -6,7 +6,7 @@ import type { Size } from '../worker/geometry.ts'
 import { loadPanel, PANEL, writePicture } from './picture.ts'
 
 /** Encodes the PPM file `input` as `output`. */
-type Recipe = (input: string, output: string) => void
+type Encode = (input: string, output: string) => void
 
 const TOOL_PACKAGES = { opj_compress: 'libopenjp2-tools', ojph_compress: 'openjph-tools', vips: 'libvips-tools' }
 
@@ -20,18 +20,18 @@ function run(tool: keyof typeof TOOL_PACKAGES, ...parameters: string[]): void {
 }
 
 const openjpeg =
-  (options: string): Recipe =>
+  (options: string): Encode =>
   (input, output) =>
     run('opj_compress', '-i', input, '-o', output, '-threads', '2', ...options.split(' '))
 
 const libvips =
-  (options: string): Recipe =>
+  (options: string): Encode =>
   (input, output) =>
     run('vips', 'copy', input, `${output}[${options}]`)
 
 const pyramid = (side: number) => `tile,pyramid,compression=jpeg,Q=85,tile-width=${side},tile-height=${side}`
 
-const highThroughput: Recipe = (input, output) => {
+const highThroughput: Encode = (input, output) => {
   const codestream = `${output}.j2c`
   const options = '-qstep 0.02 -num_decomps 7 -prog_order RPCL -precincts {256,256}'.split(' ')
   run('ojph_compress', '-i', input, '-o', codestream, ...options)
@@ -42,7 +42,7 @@ const highThroughput: Recipe = (input, output) => {
 const TILED = '-I -r 10 -n 7 -t 1024,1024 -p RPCL -PLT -TLM'
 const UNTILED = '-I -r 80,40,20,10 -n 8 -c [256,256],[256,256],[128,128] -p RPCL -PLT'
 
-const RECIPES: Record<string, Recipe> = {
+const RECIPES: Record<string, Encode> = {
   'tiled.jp2': openjpeg(TILED),
   'untiled.jp2': openjpeg(UNTILED),
   'lossless.jp2': openjpeg('-n 7 -t 1024,1024 -p RPCL'),

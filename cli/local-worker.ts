@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import type { Miniflare, MiniflareOptions } from 'miniflare'
-import { environmentName } from '../worker/config/schema.ts'
+import { environmentName } from '../worker/settings/schema.ts'
 import { MAIN_MODULE, type WorkerModules } from './bundle.ts'
 
 export const COMPATIBILITY_DATE = '2026-12-01'

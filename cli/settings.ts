@@ -1,4 +1,4 @@
-import { environmentName, fields, parseSetting } from '../worker/config/schema.ts'
+import { environmentName, fields, parseSetting } from '../worker/settings/schema.ts'
 import { UsageError } from './errors.ts'
 import { whyMeaningless } from './import/cantaloupe-keys.ts'
 

@@ -1,12 +1,12 @@
-// Writes docs/settings.md from the schema.
+// Writes docs/reference/settings.md from the schema.
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import type { Field, Group } from '../worker/config/fields.ts'
-import { groups } from '../worker/config/schema.ts'
+import type { Field, Group } from '../worker/settings/fields.ts'
+import { groups } from '../worker/settings/schema.ts'
 
 type AnyField = Field<string | number | boolean>
 
-export const SETTINGS_PAGE = join(import.meta.dirname, '../docs/settings.md')
+export const SETTINGS_PAGE = join(import.meta.dirname, '../docs/reference/settings.md')
 
 const INTRODUCTION = `# Settings
 

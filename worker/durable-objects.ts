@@ -1,1 +1,1 @@
-export { Coordinator } from './admin/coordinator.ts'
+export { Coordinator } from './tasks/coordinator.ts'

@@ -1,6 +1,6 @@
 import { lifecycles } from './app.ts'
-import { SETTLED, STARTING, STOPPING } from './config/local-events.ts'
-import type { Env } from './runtime/scope.ts'
+import type { Env } from './contracts/scope.ts'
+import { SETTLED, STARTING, STOPPING } from './local-events.ts'
 
 type Handler = ExportedHandler<Env> & Required<Pick<ExportedHandler<Env>, 'fetch'>>
 

@@ -13,12 +13,13 @@ export type {
   R2ObjectInfo,
   S3ObjectInfo,
   Verdict,
-} from './delegate/contract.ts'
+} from './contracts/delegate.ts'
+export type { ByteReader, StoredFile } from './contracts/file.ts'
+export type { Description, Format } from './contracts/format.ts'
+export type { Env, Scope } from './contracts/scope.ts'
+export type { Source } from './contracts/source.ts'
 export { Coordinator } from './durable-objects.ts'
 export { CorruptImageError, HttpError, SourceChangedError, UnsupportedImageError } from './errors.ts'
-export type { Description, Format } from './formats/format.ts'
 export type { Handler, Plugin, PluginSetup } from './plugins/plugin.ts'
 export { rowDecoder } from './plugins/row-decoder.ts'
 export type { Logger } from './runtime/log.ts'
-export type { Env, Scope } from './runtime/scope.ts'
-export type { ByteReader, Source, StoredFile } from './sources/source.ts'

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { environmentName, fields } from '../../worker/config/schema.ts'
+import { environmentName, fields } from '../../worker/settings/schema.ts'
 import { UsageError } from '../errors.ts'
 import { convertCantaloupe } from '../import/cantaloupe.ts'
 import type { Conversion } from '../import/conversion.ts'

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { mkdirSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
-import { environmentSettings, resolveSettings } from '../../worker/config/schema.ts'
+import { environmentSettings, resolveSettings } from '../../worker/settings/schema.ts'
 import { packageRoot } from '../bundle.ts'
 import { hasImageName, requireKind, walk } from '../files.ts'
 import type { LocalWorkerOptions } from '../local-worker.ts'

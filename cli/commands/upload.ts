@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import { CACHE_PREFIX } from '../../worker/config/cache-prefix.ts'
+import { CACHE_PREFIX } from '../../worker/cache-prefix.ts'
 import { safeKey } from '../../worker/sources/keys.ts'
 import { explain, UsageError } from '../errors.ts'
 import { requireKind, walk } from '../files.ts'
@@ -24,7 +24,7 @@ export interface UploadOptions extends DestinationOptions {
   parallel: number
 }
 
-interface Job {
+interface Upload {
   key: string
   file: LocalFile
 }
@@ -52,29 +52,29 @@ function turns(limit: number) {
   }
 }
 
-function findJobs(folder: string, prefix: string, problems: string[]): Job[] {
-  const jobs: Job[] = []
+function findJobs(folder: string, prefix: string, problems: string[]): Upload[] {
+  const items: Upload[] = []
   for (const { name, problem } of walk(folder).filter(({ name }) => !CLUTTER.test(name))) {
     try {
       if (problem) throw new UsageError(problem)
       if (!isServable(prefix + name)) throw new UsageError('No identifier could reach an object with this key')
-      jobs.push({ key: prefix + name, file: new LocalFile(join(folder, name)) })
+      items.push({ key: prefix + name, file: new LocalFile(join(folder, name)) })
     } catch (error) {
       problems.push(`${JSON.stringify(name)}: ${explain(error)}`)
     }
   }
-  return jobs
+  return items
 }
 
-async function runJobs(jobs: Job[], destination: Destination, options: UploadOptions, problems: string[]) {
+async function runJobs(items: Upload[], destination: Destination, options: UploadOptions, problems: string[]) {
   const { overwrite = false, dryRun, partSize, parallel } = options
-  const total = jobs.reduce((sum, { file }) => sum + file.size, 0)
-  const transfer = { destination, overwrite, partBytes: partSize * 2 ** 20, inTurn: turns(parallel) }
+  const total = items.reduce((sum, { file }) => sum + file.size, 0)
+  const transfer = { destination, overwrite, partBytes: partSize * 2 ** 20, inSlot: turns(parallel) }
   const tally = { sent: 0, bytes: 0, same: 0, untried: 0, replaced: [] as string[] }
-  const bar = progressBar(total, jobs.length)
+  const bar = progressBar(total, items.length)
   let unreachable = false
 
-  async function run({ key, file }: Job) {
+  async function run({ key, file }: Upload) {
     let reported = 0
     const onProgress = (bytes: number) => {
       bar.addBytes(bytes - reported)
@@ -96,11 +96,11 @@ async function runJobs(jobs: Job[], destination: Destination, options: UploadOpt
       bar.addFile()
     }
   }
-  const queue = jobs.values()
+  const queue = items.values()
   const work = async () => {
-    for (const job of queue) {
+    for (const item of queue) {
       if (unreachable) tally.untried++
-      else await run(job)
+      else await run(item)
     }
   }
   await Promise.all(Array.from({ length: parallel }, work)).finally(bar.stop)
@@ -110,13 +110,13 @@ async function runJobs(jobs: Job[], destination: Destination, options: UploadOpt
 export async function upload(folder: string, options: UploadOptions): Promise<void> {
   requireKind('folder', folder)
   const problems: string[] = []
-  const jobs = findJobs(folder, options.prefix, problems)
-  if (jobs.length + problems.length === 0) throw new UsageError(`${folder} holds no files`)
+  const items = findJobs(folder, options.prefix, problems)
+  if (items.length + problems.length === 0) throw new UsageError(`${folder} holds no files`)
 
   const destination = await openDestination(options)
   try {
     await destination.bucket.check()
-    const { sent, bytes, same, untried, replaced } = await runJobs(jobs, destination, options, problems)
+    const { sent, bytes, same, untried, replaced } = await runJobs(items, destination, options, problems)
     for (const key of replaced) console.log(`${options.dryRun ? 'Would replace' : 'Replaced'} ${key}`)
     const amount = `${counted(sent, 'file')} (${formatBytes(bytes)})`
     console.log(`${options.dryRun ? 'Would upload' : 'Uploaded'} ${amount} to ${destination.name}`)

@@ -1,5 +1,5 @@
-import { fields } from '../../worker/config/schema.ts'
 import { API_VERSIONS } from '../../worker/iiif/version.ts'
+import { fields } from '../../worker/settings/schema.ts'
 import { settingKey, suggestion } from '../settings.ts'
 import { currentName, whyMeaningless, withoutResolvers } from './cantaloupe-keys.ts'
 import { Conversion } from './conversion.ts'
@@ -73,14 +73,14 @@ function addNotes(conversion: Conversion, properties: Map<string, string>): void
   const notes: [unknown, string][] = [
     [
       /^(true|1)$/i.test(properties.get('delegate_script.enabled') ?? ''),
-      'Port the delegate script to TypeScript (docs/delegates-from-cantaloupe.md) before you deploy. Until then its access rules do not apply.',
+      'Port the delegate script to TypeScript (docs/guides/delegates-from-cantaloupe.md) before you deploy. Until then its access rules do not apply.',
     ],
     [basicHttp && !origin, 'Identifiers are URLs: list the sites that they may name in HttpSource.allowed_urls.'],
     [
       basicHttp && /^https?:\/\/(localhost|[\d.]+|\[.*\]|[^./]+)([:/]|$)/i.test(origin),
       'A deployed Worker needs a public host name in HttpSource.BasicLookupStrategy.url_prefix.',
     ],
-    [source === 'JdbcSource', 'Bind the database in wrangler.toml, with D1 or Hyperdrive (docs/sources.md).'],
+    [source === 'JdbcSource', 'Bind the database in wrangler.toml, with D1 or Hyperdrive (docs/reference/sources.md).'],
     [
       source === 'S3Source' && !value('S3Source.access_key_id'),
       'A Worker has no AWS role or profile: a private bucket needs S3Source.access_key_id and S3Source.secret_key.',

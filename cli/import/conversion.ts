@@ -1,4 +1,4 @@
-import { fields, parseSetting } from '../../worker/config/schema.ts'
+import { fields, parseSetting } from '../../worker/settings/schema.ts'
 
 /** What another server's settings come to here. */
 export class Conversion {

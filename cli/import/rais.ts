@@ -95,7 +95,9 @@ function convertSchemeMap(file: RaisFile, tilePath: string, conversion: Conversi
   })
   conversion.set('rais.scheme_map', pairs.join(' '), 'SchemeMap')
   if (pairs.some((pair) => /=(s3|gs|azblob):/i.test(pair)))
-    conversion.notes.push("RAIS took storage's keys and region from its environment: set them as in docs/sources.md.")
+    conversion.notes.push(
+      "RAIS took storage's keys and region from its environment: set them as in docs/reference/sources.md.",
+    )
 }
 
 function convertCapabilities(file: RaisFile, path: string, conversion: Conversion): void {
@@ -122,7 +124,7 @@ function convertPlugins(file: RaisFile, conversion: Conversion): void {
     const matches = Object.entries(configured).filter(([name]) => matchesGlob(`${name}.so`, basename(pattern)))
     for (const [name, isOn] of matches) if (isOn) names.add(name)
     if (matches.length === 0 && pattern !== '-')
-      conversion.notes.push(`The plugin ${pattern} is not bundled: port it if you need it (docs/plugins.md).`)
+      conversion.notes.push(`The plugin ${pattern} is not bundled: port it if you need it (docs/reference/plugins.md).`)
   }
   conversion.set('plugins', [...names].join(','))
   if (names.has('json-tracer')) conversion.notes.push(`The JSON tracer writes to the Worker's log, not to ${out}.`)
@@ -159,7 +161,7 @@ export function convertRais(path: string): Conversion {
   if (!conversion.value('max_pixels'))
     conversion.notes.push('As in RAIS, outputs have no limit of area. CPU time is billed here: consider MAX_PIXELS.')
   conversion.notes.push(
-    'Identifiers that start with file://, s3://, gs:// or azblob:// work only if rais.scheme_map lists that scheme (docs/from-rais.md).',
+    'Identifiers that start with file://, s3://, gs:// or azblob:// work only if rais.scheme_map lists that scheme (docs/guides/from-rais.md).',
   )
   return conversion
 }

@@ -15,7 +15,7 @@ export default createServer({ delegate, plugins: [] })
 
 const DELEGATE = `import type { Delegate } from 'edgeloupe'
 
-// Every method is optional and may be async. Each is described in node_modules/edgeloupe/docs/delegates.md.
+// Every method is optional and may be async. Each is described in node_modules/edgeloupe/docs/reference/delegates.md.
 export default {
   // Runs before the master is looked up, for images and info.json alike.
   // To keep a folder closed: preAuthorize: ({ identifier }) => !identifier.split('/').includes('private')

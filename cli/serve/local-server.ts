@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { SETTLED, STARTING, STOPPING } from '../../worker/config/local-events.ts'
+import { SETTLED, STARTING, STOPPING } from '../../worker/local-events.ts'
 import { codeOf, UsageError } from '../errors.ts'
 import { type LocalWorkerOptions, startLocalWorker } from '../local-worker.ts'
 import { tieWorkerdToThisProcess } from './lifetime.ts'

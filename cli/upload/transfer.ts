@@ -11,7 +11,7 @@ export interface Transfer {
   partBytes: number
   overwrite: boolean
   /** Runs work that holds one part in memory, when there is room for it. */
-  inTurn<T>(work: () => Promise<T>): Promise<T>
+  inSlot<T>(work: () => Promise<T>): Promise<T>
   /** Reports how many of the file's bytes are in storage. */
   onProgress(bytes: number): void
 }
@@ -37,10 +37,10 @@ const metadataOf = async (file: LocalFile) => ({
 
 const appeared = () => new UsageError('Another object took its key during the upload, and was left as it is')
 
-async function sendWhole(file: LocalFile, key: string, { destination, overwrite, inTurn }: Transfer): Promise<void> {
+async function sendWhole(file: LocalFile, key: string, { destination, overwrite, inSlot }: Transfer): Promise<void> {
   const headers = { ...(await metadataOf(file)), ...(!overwrite && { 'If-None-Match': '*' }) }
   try {
-    await inTurn(async () => destination.bucket.put(key, await file.read(0, file.size || 1), headers))
+    await inSlot(async () => destination.bucket.put(key, await file.read(0, file.size || 1), headers))
   } catch (error) {
     if (!(error instanceof StorageError && error.status === 412)) throw error
     // It may be our own, from an attempt whose answer was lost.
@@ -49,7 +49,7 @@ async function sendWhole(file: LocalFile, key: string, { destination, overwrite,
 }
 
 async function sendParts(file: LocalFile, key: string, transfer: Transfer, journal: Journal, progress: Progress) {
-  const { destination, overwrite, inTurn, onProgress } = transfer
+  const { destination, overwrite, inSlot, onProgress } = transfer
   const { uploadId, partBytes, etags } = progress
   const report = () => onProgress(Math.min(file.size, etags.filter(Boolean).length * partBytes))
   const failures: unknown[] = []
@@ -65,7 +65,7 @@ async function sendParts(file: LocalFile, key: string, transfer: Transfer, journ
     }
   }
   report()
-  await Promise.all(etags.map((_, index) => inTurn(() => sendPart(index))))
+  await Promise.all(etags.map((_, index) => inSlot(() => sendPart(index))))
   if (failures.length > 0) throw failures[0]
 
   // Completing cannot be made conditional everywhere, so look once more.

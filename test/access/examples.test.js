@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { after, describe, it } from 'node:test'
 import { sign } from 'hono/jwt'
+import { INFO, image, photo, pixelAt, startDelegates } from '../support/access.js'
 import { fromPixels, maxDifference, picture } from '../support/pixels.js'
-import { INFO, image, photo, pixelAt, startDelegates } from './fixtures.js'
 
 const S3_KEYS = { accessKeyId: 'id', secretAccessKey: 'secret' }
 const KEY = 'a key of sufficient length'

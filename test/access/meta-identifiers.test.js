@@ -3,9 +3,9 @@ import { after, describe, it } from 'node:test'
 import fc from 'fast-check'
 import sharp from 'sharp'
 import { parseMetaIdentifier, serializeMetaIdentifier } from '../../worker/access/meta-identifier.ts'
-import { resolveSettings } from '../../worker/config/schema.ts'
+import { resolveSettings } from '../../worker/settings/schema.ts'
+import { image, photo, startDelegates } from '../support/access.js'
 import { fromPixels, picture, psnr, toPixels } from '../support/pixels.js'
-import { image, photo, startDelegates } from './fixtures.js'
 
 /** Black and white pixels in turn: all its detail is at full resolution, and it is plain grey at half. */
 const SIDE = 256

@@ -3,9 +3,9 @@ import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { after, describe, it } from 'node:test'
 import sharp from 'sharp'
-import { eventually } from '../cache/support.js'
+import { INFO, image, photo, pixelAt, startDelegates } from '../support/access.js'
+import { eventually } from '../support/cache.js'
 import { fromPixels, picture } from '../support/pixels.js'
-import { INFO, image, photo, pixelAt, startDelegates } from './fixtures.js'
 
 const server = await startDelegates({
   files: {

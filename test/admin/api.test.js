@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import { after, before, test } from 'node:test'
 import sharp from 'sharp'
-import { RELEASE } from '../../worker/config/release.ts'
-import { fields } from '../../worker/config/schema.ts'
-import { API, api, apiJson, basic, configure, look, master, noisyMaster, RED, tile } from '../cache/support.js'
+import { RELEASE } from '../../worker/release.ts'
+import { fields } from '../../worker/settings/schema.ts'
+import { API, api, apiJson, basic, configure, look, master, noisyMaster, RED, tile } from '../support/cache.js'
 import { startServer } from '../support/server.js'
 
 const PANEL = { Authorization: basic('admin', 'panel') }

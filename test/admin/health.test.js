@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
-import { API, api, basic, configure, look, master, RED, setFaults, tile } from '../cache/support.js'
+import { API, api, basic, configure, look, master, RED, setFaults, tile } from '../support/cache.js'
 import { startServer } from '../support/server.js'
 
 async function health(server) {
@@ -14,7 +14,7 @@ const GREEN = { status: 200, color: 'GREEN', message: null, possibleColors: ['GR
 
 test('/health exercises sources and caches when asked to', async (t) => {
   const files = { 'a.tif': await master(RED) }
-  const server = await startServer({ files, worker: 'test/cache/faulty-worker.js', settings: API })
+  const server = await startServer({ files, worker: 'test/support/workers/faulty-caches.js', settings: API })
   t.after(() => server.stop())
   async function expectRed(faults, pattern) {
     await setFaults(server, faults)

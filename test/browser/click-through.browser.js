@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { after, it } from 'node:test'
-import { photo } from '../access/fixtures.js'
-import { listen } from '../sources/origin.js'
+import { photo } from '../support/access.js'
 import { launchBrowser } from '../support/browser.js'
+import { listen } from '../support/origin.js'
 import { startServer } from '../support/server.js'
 
 const [server, site, browser] = await Promise.all([

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict'
 import { after, before, beforeEach, test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { startServer } from '../support/server.js'
 import {
   API,
   apiJson,
@@ -18,7 +17,8 @@ import {
   readsOf,
   setFaults,
   tile,
-} from './support.js'
+} from '../support/cache.js'
+import { startServer } from '../support/server.js'
 
 let server
 let red
@@ -28,7 +28,7 @@ let serial = 0
 before(async () => {
   red = await master(RED)
   const settings = { ...API, 'cache.server.refresh_seconds': 3600, 'cache.server.revalidate_seconds': 3600 }
-  server = await startServer({ worker: 'test/cache/faulty-worker.js', settings })
+  server = await startServer({ worker: 'test/support/workers/faulty-caches.js', settings })
   // The first request reads the stored settings.
   await server.bytes('/health')
 })

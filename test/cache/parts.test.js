@@ -1,15 +1,15 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { cacheUseOf, clientCacheControl } from '../../worker/cache/client.ts'
 import { decodeRecord, encodeRecord, indexStore } from '../../worker/cache/info-store.ts'
 import { itemOf } from '../../worker/cache/keys.ts'
-import { afterPurge, generationOf, NEVER_PURGED } from '../../worker/config/generations.ts'
-import { layeredSettings } from '../../worker/config/layers.ts'
-import { resolveSettings } from '../../worker/config/schema.ts'
-import { refreshState } from '../../worker/config/shared-state.ts'
-import { Flights } from '../../worker/runtime/flights.ts'
+import { cacheUseOf, clientCacheControl } from '../../worker/http/cache-control.ts'
 import { memoryCaches } from '../../worker/runtime/memory-cache.ts'
+import { SingleFlight } from '../../worker/runtime/single-flight.ts'
+import { resolveSettings } from '../../worker/settings/schema.ts'
+import { afterPurge, generationOf, NEVER_PURGED } from '../../worker/state/generations.ts'
+import { layeredSettings } from '../../worker/state/layers.ts'
+import { refreshState } from '../../worker/state/shared-state.ts'
 
 function cacheControl(changes, { query = '', personal = false } = {}) {
   const entries = Object.entries(changes).map(([key, value]) => [`cache.client.${key}`, String(value)])
@@ -85,7 +85,7 @@ test('a follower takes over from a leader that left, or that never reports', asy
   mock.timers.enable({ apis: ['setTimeout', 'Date'] })
   const scopeOf = (signal = new AbortController().signal) => ({ signal, waitUntil() {} })
   for (const ending of ['abort', 'silence']) {
-    const flights = new Flights()
+    const flights = new SingleFlight()
     const leaving = new AbortController()
     const { promise, reject } = Promise.withResolvers()
     flights.run('key', scopeOf(leaving.signal), () => promise).catch(() => {})

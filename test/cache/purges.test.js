@@ -5,8 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { Miniflare } from 'miniflare'
 import { bundleWorker } from '../../cli/bundle.ts'
 import { workerOptions } from '../../cli/local-worker.ts'
-import { CACHE_PREFIX } from '../../worker/config/cache-prefix.ts'
-import { STATE_KEY } from '../../worker/config/coordination.ts'
+import { CACHE_PREFIX } from '../../worker/cache-prefix.ts'
+import { STATE_KEY } from '../../worker/state/coordination.ts'
 import {
   API,
   api,
@@ -21,7 +21,7 @@ import {
   runTask,
   setFaults,
   tile,
-} from './support.js'
+} from '../support/cache.js'
 
 const CENTRES = { edgeloupe: 'here', sibling: 'here', elsewhere: 'there' }
 const REFRESH_MS = 1000
@@ -35,7 +35,7 @@ let sibling
 let there
 
 before(async () => {
-  const modules = await bundleWorker("export { default, Coordinator } from './test/cache/data-centre-worker.js'")
+  const modules = await bundleWorker("export { default, Coordinator } from './test/support/workers/data-centre.js'")
   const settings = {
     ...API,
     'endpoint.api.enabled': 'true',

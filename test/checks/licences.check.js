@@ -4,16 +4,16 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { bundleWorker, MAIN_MODULE } from '../../cli/bundle.ts'
 import { copiedPackages, thirdPartyLicences } from '../../cli/pack/licences.ts'
-import { root } from '../cli/command.js'
+import { root } from '../support/command.js'
 
 const read = (path) => readFileSync(join(root, path), 'utf8')
 
-test('docs/licences.md names every package in the Worker, with its licence, and none is under a GPL', async () => {
+test('docs/reference/licences.md names every package in the Worker, with its licence, and none is under a GPL', async () => {
   const { contents } = (await bundleWorker("export { default } from './worker/index.ts'"))[MAIN_MODULE]
   // esbuild heads each module with its path.
   const bundled = [...contents.matchAll(/^\/\/ .*node_modules\/((?:@[^/]+\/)?[^/]+)/gm)].map(([, name]) => name)
   assert.ok(bundled.includes('hono'))
-  const rows = read('docs/licences.md').match(/^\|.*/gm)
+  const rows = read('docs/reference/licences.md').match(/^\|.*/gm)
   for (const name of new Set([...bundled, ...copiedPackages()])) {
     const { license } = JSON.parse(read(`node_modules/${name}/package.json`))
     const row = rows.find((line) => line.includes(`\`${name}\``)) ?? ''

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { existsSync, globSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { test } from 'node:test'
-import { root } from '../cli/command.js'
+import { root } from '../support/command.js'
 
 const withoutBlocks = (path) => readFileSync(path, 'utf8').replace(/^```.*?^```/gms, '')
 

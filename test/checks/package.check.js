@@ -5,7 +5,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'no
 import { delimiter, join } from 'node:path'
 import { test } from 'node:test'
 import { pathToFileURL } from 'node:url'
-import { launch, root, scratch, untilClosed } from '../cli/command.js'
+import { launch, root, scratch, untilClosed } from '../support/command.js'
 import { fromPixels, picture, psnr, toPixels } from '../support/pixels.js'
 
 const SET_BY_NPM_RUN = /^(npm_(?!config_)|npm_config_local_prefix$|NODE$|NODE_TEST_CONTEXT$|INIT_CWD$)/
@@ -72,7 +72,9 @@ async function deploys(project) {
   assert.match(await run(project, 'npm', 'run', 'deploy', '--', '--dry-run', '--outdir', outdir), /env\.COORDINATOR/)
   assert.ok(readdirSync(outdir).some((name) => name.endsWith('.wasm')))
   writeFileSync(join(project, 'src/mounted.ts'), MOUNTED)
-  const pages = ['plugins', 'deploying'].map((page) => readFileSync(join(root, `docs/${page}.md`), 'utf8'))
+  const pages = ['reference/plugins', 'guides/deploying'].map((page) =>
+    readFileSync(join(root, `docs/${page}.md`), 'utf8'),
+  )
   for (const { 1: code, index } of pages.join('').matchAll(/^```ts\n(.*?)^```/gms))
     writeFileSync(join(project, `src/example-${index}.ts`), code)
   await run(project, 'npm', 'run', 'typecheck')

@@ -4,7 +4,8 @@ import { describe, test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Miniflare } from 'miniflare'
 import { workerOptions } from '../../cli/local-worker.ts'
-import { API, costsOf, eventually, runTask, setFaults } from '../cache/support.js'
+import { API, costsOf, eventually, runTask, setFaults } from '../support/cache.js'
+import { fromPixels, picture } from '../support/pixels.js'
 import {
   completions,
   fetchAndTrace,
@@ -14,8 +15,7 @@ import {
   storedKeys,
   url,
   withServer,
-} from '../prepared/support.js'
-import { fromPixels, picture } from '../support/pixels.js'
+} from '../support/pyramids.js'
 import { testModules } from '../support/server.js'
 
 const png = await fromPixels(picture(1100, 1100)).png({ compressionLevel: 1 }).toBuffer()
@@ -99,8 +99,8 @@ describe('the life of a pyramid', { concurrency: 4 }, () => {
   })
 
   for (const [harm, isHarmed, value] of [
-    ['a piece is deleted', (key) => key.endsWith('/0/1/0')],
-    ['a piece is overwritten', (key) => key.endsWith('/0/1/0'), png],
+    ['a group is deleted', (key) => key.endsWith('/0/1/0')],
+    ['a group is overwritten', (key) => key.endsWith('/0/1/0'), png],
     ['its manifest is garbled', (key) => key.endsWith('/manifest'), '{"version":1,"levels":[[7]]}'],
   ])
     test(`starts again when ${harm}, and no request fails`, () =>

@@ -3,6 +3,6 @@ import { readFileSync } from 'node:fs'
 import { test } from 'node:test'
 import { SETTINGS_PAGE, settingsPage } from '../../scripts/settings-page.ts'
 
-test('docs/settings.md matches the schema', () => {
+test('docs/reference/settings.md matches the schema', () => {
   assert.ok(readFileSync(SETTINGS_PAGE, 'utf8') === settingsPage(), 'It is stale: run `node scripts/settings-page.ts`')
 })

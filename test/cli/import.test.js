@@ -4,8 +4,8 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { importSettings } from '../../cli/commands/import.ts'
 import { projectVariables, readWranglerConfig } from '../../cli/project.ts'
-import { environmentName, fields } from '../../worker/config/schema.ts'
-import { scratch } from './command.js'
+import { environmentName, fields } from '../../worker/settings/schema.ts'
+import { scratch } from '../support/command.js'
 
 const CANTALOUPE = String.raw`# Für die Bibliothek
 http.port = 8182

@@ -5,7 +5,7 @@ import { test } from 'node:test'
 import { init } from '../../cli/commands/init.ts'
 import { COMPATIBILITY_DATE, workerOptions } from '../../cli/local-worker.ts'
 import { readWranglerConfig } from '../../cli/project.ts'
-import { root, scratch } from './command.js'
+import { root, scratch } from '../support/command.js'
 
 test('writes a project named after its folder, with our bindings and no build step', (t) => {
   t.mock.method(console, 'log', () => {})

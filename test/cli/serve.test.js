@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { test } from 'node:test'
+import { edgeloupe, scratch, serve, untilClosed } from '../support/command.js'
 import { fromPixels, picture } from '../support/pixels.js'
-import { edgeloupe, scratch, serve, untilClosed } from './command.js'
 
 const png = await fromPixels(picture(90, 60)).png().toBuffer()
 const basic = (password) => ({ headers: { Authorization: `Basic ${btoa(`admin:${password}`)}` } })

@@ -6,8 +6,8 @@ import { createServer, request } from 'node:http'
 import { join } from 'node:path'
 import { after, test } from 'node:test'
 import { startLocalWorker } from '../../cli/local-worker.ts'
+import { edgeloupe, scratch, serve } from '../support/command.js'
 import { fromPixels, picture } from '../support/pixels.js'
-import { edgeloupe, scratch, serve } from './command.js'
 
 const credentials = { accessKeyId: 'uploader', secretAccessKey: 'a secret for the test' }
 const { url, miniflare } = await startLocalWorker({

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { bmp } from '../../worker/formats/bmp/index.ts'
-import { makeBmp } from './make/bmp.js'
-import { randomBytes, randomSamples, shown, toEightBits } from './make/samples.js'
-import { assertDecodes, assertRefused, assertRefusedAtOnce } from './support.js'
+import { assertDecodes, assertRefused, assertRefusedAtOnce } from '../support/formats.js'
+import { makeBmp } from '../support/make/bmp.js'
+import { randomBytes, randomSamples, shown, toEightBits } from '../support/make/samples.js'
 
 const size = { width: 45, height: 23 }
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { fuzz } from './fuzz/fuzz.js'
+import { fuzz } from '../support/fuzz/fuzz.js'
 
 test('mutated files of every format give pixels of their own or a clear refusal, and leave no damage', async () => {
   const count = 540

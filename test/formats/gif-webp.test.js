@@ -5,11 +5,11 @@ import sharp from 'sharp'
 import { gif } from '../../worker/formats/gif/index.ts'
 import { webp } from '../../worker/formats/webp/index.ts'
 import { openBytes } from '../support/direct.js'
+import { assertDecodes, assertLikeSharp, assertRefused, assertRefusedAtOnce } from '../support/formats.js'
+import { makeGif, subBlocks } from '../support/make/gif.js'
+import { randomBytes, randomSamples, shown } from '../support/make/samples.js'
+import { animatedWebp } from '../support/make/webp.js'
 import { fromPixels, picture, toPixels } from '../support/pixels.js'
-import { makeGif, subBlocks } from './make/gif.js'
-import { randomBytes, randomSamples, shown } from './make/samples.js'
-import { animatedWebp } from './make/webp.js'
-import { assertDecodes, assertLikeSharp, assertRefused, assertRefusedAtOnce } from './support.js'
 
 const palette = randomBytes(3 * 256, 1)
 const still = (samples, more) => makeGif({ ...samples, palette, frames: [{ picture: samples }], ...more })

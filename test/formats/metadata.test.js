@@ -3,8 +3,8 @@ import { test } from 'node:test'
 import { readMetadata, xmpElements } from '../../worker/formats/metadata/index.ts'
 import { tiff } from '../../worker/formats/tiff/index.ts'
 import { openBytes } from '../support/direct.js'
-import { randomBytes, randomSamples } from './make/samples.js'
-import { makeTiff, rationals, writeTiff } from './make/tiff.js'
+import { randomBytes, randomSamples } from '../support/make/samples.js'
+import { makeTiff, rationals, writeTiff } from '../support/make/tiff.js'
 
 const tags = {
   271: 'Café Optics',

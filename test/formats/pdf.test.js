@@ -4,13 +4,13 @@ import { deflateSync } from 'node:zlib'
 import { pdfiums } from '../../wasm/codecs/pdfium.ts'
 import { pdf } from '../../worker/formats/pdf/index.ts'
 import { budget } from '../../worker/runtime/budget.ts'
-import { jp2File } from '../jp2/support/encoder.js'
-import { encodePackaged } from '../jp2/support/packaged.js'
 import { createScope, decodeWindow, memoryReader, openBytes } from '../support/direct.js'
+import { assertRefusedAtOnce } from '../support/formats.js'
+import { jp2File } from '../support/jp2/encoder.js'
+import { encodePackaged } from '../support/jp2/packaged.js'
+import { makePdf } from '../support/make/pdf.js'
+import { crop, randomBytes } from '../support/make/samples.js'
 import { maxDifference, picture, psnr } from '../support/pixels.js'
-import { makePdf } from './make/pdf.js'
-import { crop, randomBytes } from './make/samples.js'
-import { assertRefusedAtOnce } from './support.js'
 
 const colourAt = (pixels, x, y) => [...crop(pixels, { x, y, width: 1, height: 1 }).data]
 const flag = { size: [288, 144], content: '1 0 0 rg 0 72 144 72 re f 0 0 1 rg 144 0 144 72 re f' }

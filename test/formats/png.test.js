@@ -4,12 +4,12 @@ import { deflateSync } from 'node:zlib'
 import fc from 'fast-check'
 import { png } from '../../worker/formats/png/index.ts'
 import { openBytes } from '../support/direct.js'
+import { assertDecodes, assertLikeSharp, assertRefused, assertRefusedAtOnce } from '../support/formats.js'
+import { packSamples } from '../support/make/bits.js'
+import { chunk, makePng } from '../support/make/png.js'
+import { randomBytes, randomSamples, shown, toEightBits } from '../support/make/samples.js'
+import { writeTiff } from '../support/make/tiff.js'
 import { fromPixels } from '../support/pixels.js'
-import { packSamples } from './make/bits.js'
-import { chunk, makePng } from './make/png.js'
-import { randomBytes, randomSamples, shown, toEightBits } from './make/samples.js'
-import { writeTiff } from './make/tiff.js'
-import { assertDecodes, assertLikeSharp, assertRefused, assertRefusedAtOnce } from './support.js'
 
 const KINDS = [
   ...[1, 2, 4, 8].flatMap((bits) => [

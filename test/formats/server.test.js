@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict'
 import { after, test } from 'node:test'
 import sharp from 'sharp'
+import { makeBmp } from '../support/make/bmp.js'
+import { makePdf } from '../support/make/pdf.js'
+import { crop, onWhite, randomBytes, randomSamples, shown } from '../support/make/samples.js'
+import { makeTiff, tiffImage, writeTiff } from '../support/make/tiff.js'
 import { fromPixels, maxDifference, picture, psnr, toPixels } from '../support/pixels.js'
 import { startServer } from '../support/server.js'
-import { makeBmp } from './make/bmp.js'
-import { makePdf } from './make/pdf.js'
-import { crop, onWhite, randomBytes, randomSamples, shown } from './make/samples.js'
-import { makeTiff, tiffImage, writeTiff } from './make/tiff.js'
 
 const small = picture(200, 150)
 const samples = randomSamples({ ...small, samples: 3 })

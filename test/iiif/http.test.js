@@ -2,10 +2,10 @@ import assert from 'node:assert/strict'
 import { after, before, describe, test } from 'node:test'
 import fc from 'fast-check'
 import sharp from 'sharp'
+import { asPyramid } from '../support/make/grid-image.js'
 import { picture } from '../support/pixels.js'
+import { telltaleTiles } from '../support/planning.js'
 import { startServer } from '../support/server.js'
-import { asPyramid } from './grid-image.js'
-import { telltaleTiles } from './planning.js'
 
 const image = await asPyramid(picture(300, 200))
 const SMALL = 'full/30,/0/default.jpg'

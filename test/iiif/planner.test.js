@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { service, telltaleTiles } from './planning.js'
+import { service, telltaleTiles } from '../support/planning.js'
 
 const PAGE = { width: 1500, height: 1200 }
 const shown = (sizes) => sizes.map(({ width, height }) => `${width}x${height}`)

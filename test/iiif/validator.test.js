@@ -1,9 +1,9 @@
 // Every check of the official IIIF Image API validator, under its own name, for each version that it applies to.
 import assert from 'node:assert/strict'
 import { after, before, describe, test } from 'node:test'
+import { asPyramid, COLOURS, commonestColour, gridImage } from '../support/make/grid-image.js'
 import { seededRandom } from '../support/pixels.js'
 import { startServer } from '../support/server.js'
-import { asPyramid, COLOURS, commonestColour, gridImage } from './grid-image.js'
 
 const ID = 'ten-by-ten'
 const random = seededRandom(11)

@@ -4,8 +4,8 @@ import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { text } from 'node:stream/consumers'
 import { after, test } from 'node:test'
-import { pickPlugins } from '../../worker/config/plugin-names.ts'
 import { Batcher } from '../../worker/plugins/bundled/batcher.ts'
+import { pickPlugins } from '../../worker/settings/plugin-names.ts'
 import { fromPixels, maxDifference, picture, toPixels } from '../support/pixels.js'
 import { startServer } from '../support/server.js'
 
@@ -143,6 +143,6 @@ test('the manual shows the example plugins as they are', () => {
   const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8')
   for (const name of ['example-streamer', 'example-decoder']) {
     const withoutImports = read(`worker/plugins/bundled/${name}.ts`).replace(/^import .*\n/gm, '')
-    assert.ok(read('docs/plugins.md').includes(withoutImports), name)
+    assert.ok(read('docs/reference/plugins.md').includes(withoutImports), name)
   }
 })

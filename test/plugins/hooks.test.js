@@ -3,7 +3,7 @@ import { after, test } from 'node:test'
 import { fromPixels, picture } from '../support/pixels.js'
 import { startServer } from '../support/server.js'
 
-const worker = 'test/plugins/hooks-worker.js'
+const worker = 'test/support/workers/hooks.js'
 const original = fromPixels(picture(40, 30))
 const files = { 'a.png': await original.clone().png().toBuffer(), 'a.jpg': await original.jpeg().toBuffer() }
 const settings = { 'endpoint.api.enabled': true, 'endpoint.api.secret': 'secret' }

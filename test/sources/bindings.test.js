@@ -2,9 +2,9 @@ import assert from 'node:assert/strict'
 import { rmSync, symlinkSync, utimesSync } from 'node:fs'
 import { join } from 'node:path'
 import { after, describe, it } from 'node:test'
-import { CACHE_PREFIX } from '../../worker/config/cache-prefix.ts'
+import { CACHE_PREFIX } from '../../worker/cache-prefix.ts'
+import { sourceSuite } from '../support/source-suite.js'
 import { startSwitchboard } from '../support/switchboard.js'
-import { sourceSuite } from './suite.js'
 
 const server = await startSwitchboard({
   bindings: { CACHE: { type: 'r2', name: 'masters' }, OTHER: { type: 'r2', name: 'other' } },

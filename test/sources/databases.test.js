@@ -2,8 +2,8 @@ import assert from 'node:assert/strict'
 import { after, describe, it } from 'node:test'
 import { PGlite } from '@electric-sql/pglite'
 import { PGLiteSocketServer } from '@electric-sql/pglite-socket'
+import { noise, sourceSuite } from '../support/source-suite.js'
 import { startSwitchboard } from '../support/switchboard.js'
-import { noise, sourceSuite } from './suite.js'
 
 const postgres = await PGlite.create()
 const socket = new PGLiteSocketServer({ db: postgres, host: '127.0.0.1', port: 0, maxConnections: 50 })

@@ -3,10 +3,10 @@ import { get } from 'node:http'
 import { after, describe, it } from 'node:test'
 import { gzipSync } from 'node:zlib'
 import { isAllowed } from '../../worker/sources/allow-list.ts'
+import { startOrigin } from '../support/origin.js'
 import { fromPixels, picture } from '../support/pixels.js'
+import { noise, sourceSuite } from '../support/source-suite.js'
 import { startSwitchboard } from '../support/switchboard.js'
-import { startOrigin } from './origin.js'
-import { noise, sourceSuite } from './suite.js'
 
 const [server, origin, other] = await Promise.all([startSwitchboard(), startOrigin(), startOrigin()])
 after(() => Promise.all([origin.stop(), other.stop(), server.stop()]))

@@ -4,10 +4,10 @@ import { createHmac, randomBytes } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { createInterface } from 'node:readline'
 import { after, describe, it } from 'node:test'
-import { CACHE_PREFIX } from '../../worker/config/cache-prefix.ts'
+import { CACHE_PREFIX } from '../../worker/cache-prefix.ts'
 import { encodeKey } from '../../worker/sources/keys.ts'
+import { sourceSuite } from '../support/source-suite.js'
 import { startSwitchboard } from '../support/switchboard.js'
-import { sourceSuite } from './suite.js'
 
 const S3_KEYS = { accessKeyId: 'test-key-id', secretAccessKey: randomBytes(20).toString('hex') }
 const AZURE_KEY = randomBytes(32).toString('base64')

@@ -1,9 +1,9 @@
 // Runs a format in Node, on bytes in memory. For kernel tests and fuzzing; behaviour is tested through server.js.
 import { createHash } from 'node:crypto'
-import { resolveSettings } from '../../worker/config/schema.ts'
+import { channelCount } from '../../worker/contracts/format.ts'
 import { CorruptImageError } from '../../worker/errors.ts'
-import { channelCount } from '../../worker/formats/format.ts'
 import { createLogger } from '../../worker/runtime/log.ts'
+import { resolveSettings } from '../../worker/settings/schema.ts'
 
 export const createScope = (settings = {}) => ({
   env: {},

@@ -2,7 +2,7 @@ import { startServer } from './server.js'
 
 /** Starts a Worker built on switchboard-worker.js. `with({ settings, delegate, answers })` is a client of one set-up. */
 export async function startSwitchboard(options) {
-  const server = await startServer({ worker: 'test/support/switchboard-worker.js', ...options })
+  const server = await startServer({ worker: 'test/support/workers/switchboard.js', ...options })
   function client(setUp = {}) {
     const header = { 'X-Test-Set-Up': encodeURIComponent(JSON.stringify(setUp)) }
     const through = (method) => (path, headers, init) =>

@@ -1,4 +1,4 @@
-import type { Task, TaskRequest } from '../../worker/config/task.ts'
+import type { Task, TaskRequest } from '../../worker/state/task.ts'
 import { call } from './api.ts'
 import { byId, element, pill, say, table } from './dom.ts'
 import { count } from './format.ts'

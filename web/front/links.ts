@@ -7,7 +7,7 @@ export interface OpenImage {
   readonly height: number
 }
 
-export interface View {
+export interface Viewport {
   readonly region: { x: number; y: number; width: number; height: number }
   /** Screen pixels to one pixel of the image. */
   readonly zoom: number
@@ -34,7 +34,7 @@ export function showImageLinks(image: OpenImage): void {
   byId('links').hidden = false
 }
 
-export function showViewLink(image: OpenImage, { region, zoom, degrees }: View): void {
+export function showViewLink(image: OpenImage, { region, zoom, degrees }: Viewport): void {
   const clamp = (value: number, most: number) => Math.min(most, Math.max(0, Math.round(value)))
   const [x, y] = [clamp(region.x, image.width - 1), clamp(region.y, image.height - 1)]
   const width = Math.max(1, clamp(region.x + region.width, image.width) - x)

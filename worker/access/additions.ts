@@ -1,10 +1,10 @@
-import type { Settings } from '../config/schema.ts'
 import { BadAnswer, expect, list, record, text } from '../delegate/answers.ts'
-import type { Consultation } from '../delegate/consultation.ts'
+import type { DelegateCaller } from '../delegate/caller.ts'
 import { intersection, type Rect, rotatedSize, type Size } from '../geometry.ts'
 import type { Overlay, Plan } from '../iiif/plan.ts'
 import type { PlannedRequest } from '../iiif/planner.ts'
-import { checkOverlay, configuredOverlay, OverlayError } from '../pipeline/overlay/index.ts'
+import { checkOverlay, configuredOverlay, OverlayError } from '../render/overlay/index.ts'
+import type { Settings } from '../settings/schema.ts'
 
 const MAX_REDACTIONS = 10_000
 const MAX_XMP_LENGTH = 1_000_000
@@ -41,7 +41,7 @@ function xmp(answer: unknown): string | undefined {
 export async function withAdditions(
   planned: PlannedRequest,
   settings: Settings,
-  delegate: Consultation,
+  delegate: DelegateCaller,
 ): Promise<Plan> {
   const { plan, subject } = planned
   // Boxes outside the region stay: their pixels can still reach it through filters and reduced levels.

@@ -1,5 +1,5 @@
 import { json, list } from '../delegate/answers.ts'
-import type { Consultation } from '../delegate/consultation.ts'
+import type { DelegateCaller } from '../delegate/caller.ts'
 
 /** Of IIIF Authorization Flow 2.0. */
 export const AUTH_CONTEXT = 'http://iiif.io/api/auth/2/context.json'
@@ -15,7 +15,7 @@ const asList = (value: unknown): unknown[] => (value === undefined || value === 
 export async function withProbeService(
   document: Record<string, unknown>,
   { id, version }: { id: string; version: number },
-  delegate: Consultation,
+  delegate: DelegateCaller,
 ): Promise<Record<string, unknown>> {
   const service = await delegate.askIfPresent('getAccessServices', (answer) =>
     list(answer, MAX_ACCESS_SERVICES).map(json),

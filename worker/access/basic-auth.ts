@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto'
-import type { Settings } from '../config/schema.ts'
 import { HttpError } from '../errors.ts'
+import type { Settings } from '../settings/schema.ts'
 
 export interface BasicCredentials {
   readonly username: string

@@ -1,8 +1,8 @@
 import { html, raw } from 'hono/html'
 import { sign, verify } from 'hono/jwt'
 import { serialize } from 'hono/utils/cookie'
-import type { Delegate, DelegateContext } from '../delegate/contract.ts'
-import type { Env } from '../runtime/scope.ts'
+import type { Delegate, DelegateContext } from '../contracts/delegate.ts'
+import type { Env } from '../contracts/scope.ts'
 import { AUTH_CONTEXT } from './auth-flow.ts'
 
 export interface ClickThroughOptions<Bindings> {

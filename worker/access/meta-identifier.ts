@@ -1,8 +1,8 @@
-import type { Settings } from '../config/schema.ts'
 import { expect, optional, record, text, wholeNumber } from '../delegate/answers.ts'
-import type { Consultation } from '../delegate/consultation.ts'
+import type { DelegateCaller } from '../delegate/caller.ts'
 import type { ScaleConstraint } from '../iiif/subject.ts'
 import { badParameter } from '../iiif/syntax.ts'
+import type { Settings } from '../settings/schema.ts'
 
 /** An identifier with the page and the scale constraint that a URL may add to it. */
 export interface MetaIdentifier {
@@ -56,7 +56,7 @@ export function parsePage(text: string): number {
   throw badParameter('page', text, 'it must be a whole number from 1')
 }
 
-export async function parseMetaIdentifier(text: string, settings: Settings, delegate: Consultation) {
+export async function parseMetaIdentifier(text: string, settings: Settings, delegate: DelegateCaller) {
   const meta = isDelegated(settings)
     ? await delegate.ask('deserializeMetaIdentifier', delegateParts, text)
     : split(text, delimiterOf(settings))
@@ -67,7 +67,7 @@ export async function parseMetaIdentifier(text: string, settings: Settings, dele
 }
 
 /** The shortest text that is read back as `meta`. */
-export async function serializeMetaIdentifier(meta: MetaIdentifier, settings: Settings, delegate: Consultation) {
+export async function serializeMetaIdentifier(meta: MetaIdentifier, settings: Settings, delegate: DelegateCaller) {
   const { identifier, page = 1, constraint } = meta
   if (isDelegated(settings)) {
     const parts = { identifier, page_number: meta.page ?? null, scale_constraint: constraint ?? null }

@@ -1,7 +1,7 @@
 import { expect, record, text, wholeNumber } from '../delegate/answers.ts'
 import { HttpError } from '../errors.ts'
 import type { ScaleConstraint } from '../iiif/subject.ts'
-import { notFound } from '../sources/failures.ts'
+import { notFound } from '../storage/failures.ts'
 import { reduceConstraint } from './meta-identifier.ts'
 
 const REDIRECT_STATUSES = [300, 301, 302, 303, 307, 308]

@@ -1,10 +1,10 @@
-import { maskedSettings } from '../config/changes.ts'
-import { coordinatorOf, type Refusal } from '../config/coordination.ts'
-import { currentSettings } from '../config/load.ts'
-import { environmentName, environmentSettings, fields, groups } from '../config/schema.ts'
-import { adoptState, announceState } from '../config/shared-state.ts'
-import type { AppContext } from '../routes/context.ts'
-import type { Env } from '../runtime/scope.ts'
+import type { Env } from '../contracts/scope.ts'
+import type { AppContext } from '../http/context.ts'
+import { environmentName, environmentSettings, fields, groups } from '../settings/schema.ts'
+import { maskedSettings } from '../state/changes.ts'
+import { coordinatorOf, type RejectedChange } from '../state/coordination.ts'
+import { currentSettings } from '../state/current-settings.ts'
+import { adoptState, announceState } from '../state/shared-state.ts'
 import type { SettingGroup } from './reports.ts'
 import { jsonObject, requireCoordinator } from './requests.ts'
 
@@ -22,7 +22,7 @@ function respond(c: AppContext, values: object): Response {
 
 export const getConfiguration = async (c: AppContext): Promise<Response> => respond(c, await latestSettings(c.env))
 
-const refuse = (c: AppContext, { status, errors }: Refusal) =>
+const refuse = (c: AppContext, { status, errors }: RejectedChange) =>
   c.json({ message: `Nothing was changed: ${Object.values(errors).join('; ')}`, errors }, status)
 
 export async function putConfiguration(c: AppContext): Promise<Response> {

@@ -1,8 +1,8 @@
 import type { MiddlewareHandler } from 'hono'
 import { hasBasicCredentials, requireBasicAuth } from '../access/basic-auth.ts'
-import type { Settings } from '../config/schema.ts'
 import { HttpError } from '../errors.ts'
-import type { AppEnv } from '../routes/context.ts'
+import type { AppEnv } from '../http/context.ts'
+import type { Settings } from '../settings/schema.ts'
 
 const DOORS = {
   api: { name: 'The HTTP API', realm: 'Edgeloupe API Realm' },

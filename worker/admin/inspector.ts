@@ -1,12 +1,12 @@
 import type { CachedMaster } from '../cache/keys.ts'
-import { withMaster } from '../cache/masters.ts'
+import type { StoredFile } from '../contracts/file.ts'
+import type { DecodeRequest, Description, Level } from '../contracts/format.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { HttpError, SourceChangedError } from '../errors.ts'
-import type { DecodeRequest, Description, Level } from '../formats/format.ts'
 import { area, uprightSize } from '../geometry.ts'
 import { budget, MB } from '../runtime/budget.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { openReader } from '../sources/reader.ts'
-import type { StoredFile } from '../sources/source.ts'
+import { openMaster, reopenMaster } from '../serve/master.ts'
+import { openReader } from '../storage/reader.ts'
 import type { LevelReport, Report, TileCost } from './reports.ts'
 
 const TILE = 512
@@ -108,20 +108,24 @@ function preparationAdvice({ description, scope: { env, settings } }: CachedMast
   return settings['cache.server.source.enabled'] ? [] : [`Turn on \`cache.server.source.enabled\`, ${outcome}`]
 }
 
+async function reportOn(master: CachedMaster, identifier: string): Promise<Report> {
+  const { description, format, reader } = master
+  const { facts = {}, advice = [] } = format.inspect?.(description) ?? {}
+  const { levels, problem } = await measureLevels(master)
+  const labelled = Object.entries(facts).map(([label, value]) => [sentenceCase(label), value])
+  const problems = problem ? [`A tile could not be decoded. ${problem}`] : []
+  return {
+    identifier,
+    facts: { ...generalFacts(description, reader.size), ...Object.fromEntries(labelled) },
+    levels,
+    tileSize: TILE,
+    advice: [...problems, ...(advice.length > 0 ? advice : measuredAdvice(levels)), ...preparationAdvice(master)],
+  }
+}
+
 /** How a master is laid out, what a tile costs to read at each level, and how to make it faster. */
-export function inspect(scope: Scope, identifier: string, page: number, file: StoredFile): Promise<Report> {
-  return withMaster({ scope, identifier, page, file }, async (master) => {
-    const { description, format, reader } = master
-    const { facts = {}, advice = [] } = format.inspect?.(description) ?? {}
-    const { levels, problem } = await measureLevels(master)
-    const labelled = Object.entries(facts).map(([label, value]) => [sentenceCase(label), value])
-    const problems = problem ? [`A tile could not be decoded. ${problem}`] : []
-    return {
-      identifier,
-      facts: { ...generalFacts(description, reader.size), ...Object.fromEntries(labelled) },
-      levels,
-      tileSize: TILE,
-      advice: [...problems, ...(advice.length > 0 ? advice : measuredAdvice(levels)), ...preparationAdvice(master)],
-    }
-  })
+export async function inspect(scope: Scope, identifier: string, page: number, file: StoredFile): Promise<Report> {
+  const wanted = { scope, identifier, page, file }
+  const master = await openMaster(wanted)
+  return (await master.ifCurrent(reportOn(master, identifier))) ?? reportOn(await reopenMaster(wanted), identifier)
 }

@@ -1,5 +1,5 @@
 // The JSON that the Worker sends to the control panel and the command line. They share these types.
-import type { Task } from '../config/task.ts'
+import type { Task } from '../state/task.ts'
 
 export interface CacheCounts {
   readonly enabled: boolean

@@ -1,6 +1,6 @@
-import { coordinatorOf } from '../config/coordination.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
-import type { Scope } from '../runtime/scope.ts'
+import { coordinatorOf } from '../state/coordination.ts'
 
 const MAX_BODY_BYTES = 256 << 10
 const MAX_IDENTIFIER_LENGTH = 8192

@@ -1,12 +1,12 @@
 import { cacheFailures } from '../cache/failures.ts'
-import { descriptions } from '../cache/master-entry.ts'
 import { cacheStatistics } from '../cache/statistics.ts'
-import { RELEASE } from '../config/release.ts'
-import { isolateStart } from '../config/shared-state.ts'
+import type { Scope } from '../contracts/scope.ts'
+import { RELEASE } from '../release.ts'
 import { budget } from '../runtime/budget.ts'
 import { instancePools } from '../runtime/instance-pool.ts'
 import { memoryCaches } from '../runtime/memory-cache.ts'
-import type { Scope } from '../runtime/scope.ts'
+import { descriptions } from '../serve/master-entry.ts'
+import { isolateStart } from '../state/shared-state.ts'
 import type { Status } from './reports.ts'
 
 /** About the room that the description of an ordinary master takes. */

@@ -1,9 +1,9 @@
 import { purge } from '../cache/purge.ts'
-import type { Task, TaskRequest } from '../config/task.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
-import type { AppContext } from '../routes/context.ts'
-import { publicRoot } from '../routes/public-url.ts'
-import type { Scope } from '../runtime/scope.ts'
+import type { AppContext } from '../http/context.ts'
+import { publicRoot } from '../http/public-url.ts'
+import type { Task, TaskRequest } from '../state/task.ts'
 import { identifierFrom, jsonObject, requireCoordinator } from './requests.ts'
 
 const VERBS = [

@@ -1,7 +1,7 @@
-import { type Generations, generationOf, infoGenerationOf, type PurgeTarget } from '../config/generations.ts'
-import type { Settings } from '../config/schema.ts'
-import type { TaskRequest } from '../config/task.ts'
-import type { Env } from '../runtime/scope.ts'
+import type { Env } from '../contracts/scope.ts'
+import type { Settings } from '../settings/schema.ts'
+import { type Generations, generationOf, infoGenerationOf, type PurgeTarget } from '../state/generations.ts'
+import type { TaskRequest } from '../state/task.ts'
 import { itemOf, parseKey, ROOT } from './keys.ts'
 
 /** KV deletes one key a subrequest; R2 deletes a whole page in one. */

@@ -1,6 +1,6 @@
-import type { Rendered } from '../pipeline/render.ts'
+import type { Scope } from '../contracts/scope.ts'
+import type { Rendered } from '../raster/raster.ts'
 import { MB } from '../runtime/budget.ts'
-import type { Scope } from '../runtime/scope.ts'
 import { copyingStream } from './copying-stream.ts'
 import { isFresh, matchEdge, putBytes, putStream } from './edge-store.ts'
 import { tryRead, tryStore, tryWrite } from './failures.ts'

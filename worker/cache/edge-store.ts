@@ -1,5 +1,5 @@
-import { edgeCache, edgeUrl } from '../config/coordination.ts'
-import type { Env } from '../runtime/scope.ts'
+import type { Env } from '../contracts/scope.ts'
+import { edgeCache, edgeUrl } from '../state/edge.ts'
 
 type Bytes = ReadableStream<Uint8Array>
 

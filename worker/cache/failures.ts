@@ -1,5 +1,5 @@
+import type { Scope } from '../contracts/scope.ts'
 import { MB } from '../runtime/budget.ts'
-import type { Scope } from '../runtime/scope.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 
 /** Past this, doing the work again is likely to be quicker than waiting. */

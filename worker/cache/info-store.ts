@@ -1,9 +1,9 @@
+import type { FileStat } from '../contracts/file.ts'
+import type { Description, IndexStore } from '../contracts/format.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { digest } from '../digest.ts'
-import type { Description, IndexStore } from '../formats/format.ts'
 import { MB } from '../runtime/budget.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
-import type { Scope } from '../runtime/scope.ts'
-import type { FileStat } from '../sources/source.ts'
 import { tryRead, tryStore } from './failures.ts'
 
 const RECORD_FORMAT = 1

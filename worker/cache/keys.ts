@@ -1,9 +1,9 @@
-import { CACHE_PREFIX } from '../config/cache-prefix.ts'
-import { RELEASE } from '../config/release.ts'
-import { fields, type Settings } from '../config/schema.ts'
+import { CACHE_PREFIX } from '../cache-prefix.ts'
+import type { StoredFile } from '../contracts/file.ts'
+import type { Master } from '../contracts/format.ts'
 import { digest } from '../digest.ts'
-import type { Master } from '../formats/format.ts'
-import type { StoredFile } from '../sources/source.ts'
+import { RELEASE } from '../release.ts'
+import { fields, type Settings } from '../settings/schema.ts'
 
 /** The start of every key in KV and R2. Its number is the version of the layout of keys and values. */
 export const ROOT = `${CACHE_PREFIX}v1/`
@@ -30,15 +30,15 @@ export function parseKey(key: string): { item: string; generation: number; kind:
   return match ? { item: match[1], generation: Number(match[2]), kind: match[3] } : undefined
 }
 
-const recipes = new WeakMap<Settings, string>()
+const digests = new WeakMap<Settings, string>()
 
 /** Stands for this release and every setting that changes what is read or rendered. */
-export function recipeOf(settings: Settings): string {
-  let recipe = recipes.get(settings)
-  if (!recipe) {
+export function settingsDigest(settings: Settings): string {
+  let known = digests.get(settings)
+  if (!known) {
     const decisive = Object.entries(settings).filter(([key]) => fields[key].changesBytes)
-    recipe = digest(RELEASE, decisive)
-    recipes.set(settings, recipe)
+    known = digest(RELEASE, decisive)
+    digests.set(settings, known)
   }
-  return recipe
+  return known
 }

@@ -1,8 +1,8 @@
-import { coordinatorOf, purgedState, STATE_KEY } from '../config/coordination.ts'
-import { adoptState, announceState, sharedState } from '../config/shared-state.ts'
-import type { Task, TaskRequest } from '../config/task.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
-import type { Scope } from '../runtime/scope.ts'
+import { coordinatorOf, purgedState, STATE_KEY } from '../state/coordination.ts'
+import { adoptState, announceState, sharedState } from '../state/shared-state.ts'
+import type { Task, TaskRequest } from '../state/task.ts'
 import { cleanBatch, startCleanup, targetOf } from './cleanup.ts'
 import { tryWrite } from './failures.ts'
 

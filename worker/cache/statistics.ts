@@ -1,6 +1,6 @@
-import type { Settings } from '../config/schema.ts'
 import { MB } from '../runtime/budget.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
+import type { Settings } from '../settings/schema.ts'
 
 /** The memory in front of a cache, and the counts of all its tiers in this isolate. */
 export class CountedCache<Value> {

@@ -1,5 +1,5 @@
-import type { Scope } from '../runtime/scope.ts'
-import type { DelegateContext } from './contract.ts'
+import type { DelegateContext } from '../contracts/delegate.ts'
+import type { Scope } from '../contracts/scope.ts'
 
 /** The request that a delegate is consulted about. */
 export interface Visit {

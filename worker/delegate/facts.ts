@@ -1,11 +1,11 @@
-import type { Settings } from '../config/schema.ts'
-import type { Description, Metadata } from '../formats/format.ts'
+import type { Operation } from '../contracts/delegate.ts'
+import type { Description, Metadata } from '../contracts/format.ts'
 import { xmpElements } from '../formats/metadata/index.ts'
 import { rotatedSize, sameSize, uprightSize } from '../geometry.ts'
 import { MEDIA_TYPES, type Overlay, type Plan } from '../iiif/plan.ts'
 import type { PlannedRequest } from '../iiif/planner.ts'
+import type { Settings } from '../settings/schema.ts'
 import type { Facts } from './context.ts'
-import type { Operation } from './contract.ts'
 
 function metadataFacts({ xmp, ...others }: Metadata): Facts['metadata'] {
   const copy = structuredClone(others)

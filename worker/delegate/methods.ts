@@ -1,5 +1,5 @@
+import type { Delegate } from '../contracts/delegate.ts'
 import { HttpError } from '../errors.ts'
-import type { Delegate } from './contract.ts'
 
 export type Method = keyof Delegate
 

@@ -1,7 +1,7 @@
-import { compatibility } from '../config/groups/compatibility.ts'
-import type { SettingKey, Settings } from '../config/schema.ts'
-import { mountsOf } from '../routes/mounts.ts'
-import type { Env } from '../runtime/scope.ts'
+import type { Env } from '../contracts/scope.ts'
+import { mountsOf } from '../http/mounts.ts'
+import { compatibility } from '../settings/groups/compatibility.ts'
+import type { SettingKey, Settings } from '../settings/schema.ts'
 import { type Loaded, loadPlugins, tearDown } from './load.ts'
 import { checkPlugins, hooksOf, type Plugin } from './plugin.ts'
 

@@ -1,11 +1,12 @@
-import { pickPlugins } from '../config/plugin-names.ts'
-import type { Settings } from '../config/schema.ts'
-import type { Format } from '../formats/format.ts'
-import { mountsOf } from '../routes/mounts.ts'
+import type { Format } from '../contracts/format.ts'
+import type { Env } from '../contracts/scope.ts'
+import type { Source } from '../contracts/source.ts'
+import { mountsOf } from '../http/mounts.ts'
 import { createLogger, type Logger } from '../runtime/log.ts'
-import type { Env } from '../runtime/scope.ts'
-import { misconfigured } from '../sources/failures.ts'
-import type { Source } from '../sources/source.ts'
+import { withTimeout } from '../runtime/timeout.ts'
+import { pickPlugins } from '../settings/plugin-names.ts'
+import type { Settings } from '../settings/schema.ts'
+import { misconfigured } from '../storage/failures.ts'
 import { bundledPlugins } from './bundled/index.ts'
 import { checkPlugins, type Handler, hooksOf, type Plugin } from './plugin.ts'
 import { FALLBACK_PATTERN, innermost } from './wrapping.ts'
@@ -23,11 +24,8 @@ export interface Loaded {
   readonly log: Logger
 }
 
-async function inTime(work: Promise<void> | void): Promise<void> {
-  const { promise: late, reject } = Promise.withResolvers<never>()
-  const timer = setTimeout(() => reject(new Error(`it took more than ${HOOK_SECONDS} seconds`)), HOOK_SECONDS * 1000)
-  await Promise.race([work, late]).finally(() => clearTimeout(timer))
-}
+const inTime = (work: Promise<void> | void) =>
+  withTimeout(HOOK_SECONDS * 1000, work, () => new Error(`it took more than ${HOOK_SECONDS} seconds`))
 
 /** Calls a hook of each plugin in turn. One that fails is logged, and does not stop the others. */
 export async function callEach({ plugins, log }: Loaded, call: (plugin: Plugin) => Promise<void> | void) {

@@ -1,8 +1,8 @@
-import type { Settings } from '../config/schema.ts'
-import type { Format } from '../formats/format.ts'
+import type { Format } from '../contracts/format.ts'
+import type { Env, Scope } from '../contracts/scope.ts'
+import type { Source } from '../contracts/source.ts'
 import type { Logger } from '../runtime/log.ts'
-import type { Env, Scope } from '../runtime/scope.ts'
-import type { Source } from '../sources/source.ts'
+import type { Settings } from '../settings/schema.ts'
 
 /** Answers a request. A wrapper calls the handler it wraps at most once, with the scope it was given. */
 export type Handler = (request: Request, scope: Scope) => Promise<Response> | Response

@@ -1,7 +1,7 @@
+import type { ByteReader } from '../contracts/file.ts'
+import { type Colour, channelCount, type Format } from '../contracts/format.ts'
 import { CorruptImageError, HttpError, UnsupportedImageError } from '../errors.ts'
-import { type Colour, channelCount, type Format } from '../formats/format.ts'
 import type { Size } from '../geometry.ts'
-import type { ByteReader } from '../sources/source.ts'
 
 const BAND_BYTES = 2 ** 21
 const MAX_SIDE = 2 ** 19

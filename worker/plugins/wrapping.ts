@@ -1,8 +1,8 @@
 import type { MiddlewareHandler } from 'hono'
-import type { AppEnv } from '../routes/context.ts'
-import { findMount } from '../routes/mounts.ts'
-import { mountPath } from '../routes/public-url.ts'
-import type { Scope } from '../runtime/scope.ts'
+import type { Scope } from '../contracts/scope.ts'
+import type { AppEnv } from '../http/context.ts'
+import { findMount } from '../http/mounts.ts'
+import { mountPath } from '../http/public-url.ts'
 import type { Handler } from './plugin.ts'
 
 export const FALLBACK_PATTERN = '/'

@@ -1,12 +1,12 @@
+import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { digest } from '../digest.ts'
 import { HttpError } from '../errors.ts'
 import type { Rules } from '../iiif/rules.ts'
 import type { ApiVersion } from '../iiif/version.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { withRetries } from '../sources/failures.ts'
 import { locate } from '../sources/locate.ts'
-import type { StoredFile } from '../sources/source.ts'
+import { withRetries } from '../storage/failures.ts'
 
 const MAX_BYTES = 65_536
 const FRESH_MS = 60_000

@@ -1,8 +1,8 @@
-import { parseSchemeMap } from '../config/scheme-map.ts'
-import type { Scope } from '../runtime/scope.ts'
+import type { Scope } from '../contracts/scope.ts'
+import type { Source } from '../contracts/source.ts'
+import { parseSchemeMap } from '../settings/scheme-map.ts'
 import { fileAtUrl } from '../sources/by-url.ts'
 import { refuseRespelling, safeKey } from '../sources/keys.ts'
-import type { Source } from '../sources/source.ts'
 
 /** A deployment has no folder. What is served from one locally is uploaded to the MASTERS bucket. */
 const amongMasters = (prefix: string, { env, settings }: Scope): string =>

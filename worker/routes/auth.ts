@@ -2,18 +2,17 @@ import type { MiddlewareHandler } from 'hono'
 import { AUTH_CONTEXT, PROBE_PATH } from '../access/auth-flow.ts'
 import { Redirection } from '../access/verdict.ts'
 import { expect } from '../delegate/answers.ts'
-import { Consultation } from '../delegate/consultation.ts'
+import { DelegateCaller } from '../delegate/caller.ts'
 import { HttpError } from '../errors.ts'
+import type { AppContext, AppEnv, IiifCall } from '../http/context.ts'
+import { ANY_ORIGIN, preflight, requireReading } from '../http/cors.ts'
+import { findMount } from '../http/mounts.ts'
+import { mountPath, publicIdentifier, publicRoot } from '../http/public-url.ts'
 import { parsePath } from '../iiif/path.ts'
-import { rulesOf } from '../iiif/rules.ts'
-import { Admission } from './admission.ts'
-import type { AppContext, AppEnv, IiifCall } from './context.ts'
-import { approve } from './image.ts'
-import { findMount } from './mounts.ts'
-import { mountPath, publicIdentifier, publicRoot } from './public-url.ts'
-
-const CORS = { 'Access-Control-Allow-Origin': '*' }
-const METHODS = 'GET,HEAD,OPTIONS'
+import { approve } from '../serve/approve.ts'
+import { Gate } from '../serve/gate.ts'
+import { openMaster, reopenMaster } from '../serve/master.ts'
+import { rulesOf } from '../settings/rules.ts'
 
 /** What the probe of an image service asks about. */
 const WHOLE_IMAGE = { 1: 'full/full/0/native.jpg', 2: 'full/max/0/default.jpg', 3: 'full/max/0/default.jpg' }
@@ -32,7 +31,7 @@ export const authRoutes: MiddlewareHandler<AppEnv> = async (c, next) => {
 
 async function serveByDelegate(c: AppContext, url: URL, path: string): Promise<Response | undefined> {
   const baseUri = publicRoot(c, url)
-  const delegate = new Consultation(c.var.scope, { request: c.req.raw, baseUri, requestUri: baseUri + path })
+  const delegate = new DelegateCaller(c.var.scope, { request: c.req.raw, baseUri, requestUri: baseUri + path })
   const copy = (answer: unknown) => {
     expect(answer instanceof Response, 'the answer must be a Response')
     return new Response(answer.body, answer)
@@ -46,12 +45,8 @@ async function serveProbe(c: AppContext, url: URL, path: string): Promise<Respon
   const { scope } = c.var
   const mount = findMount(scope.settings, path)
   if (!mount?.enabled) return undefined
-  if (c.req.method === 'OPTIONS') {
-    const allowed = { 'Access-Control-Allow-Methods': METHODS, 'Access-Control-Allow-Headers': 'Authorization, *' }
-    return new Response(null, { status: 204, headers: { ...CORS, ...allowed, 'Access-Control-Max-Age': '86400' } })
-  }
-  if (c.req.method !== 'GET' && c.req.method !== 'HEAD')
-    throw new HttpError(405, `The probe service is read with ${METHODS}`, { headers: { Allow: METHODS } })
+  if (c.req.method === 'OPTIONS') return preflight(ANY_ORIGIN)
+  requireReading(c.req.method, 'The probe service is')
 
   const { version, prefix } = mount
   const probe = async () => {
@@ -69,7 +64,7 @@ async function serveProbe(c: AppContext, url: URL, path: string): Promise<Respon
   scope.waitUntil(work.catch(() => {}))
   // Section 5.2: the HTTP status is always 200, and the body has the one that the image would get.
   const result = { '@context': AUTH_CONTEXT, type: 'AuthProbeResult2', ...(await work) }
-  return Response.json(result, { headers: { ...CORS, 'Cache-Control': 'private, no-store' } })
+  return Response.json(result, { headers: { ...ANY_ORIGIN, 'Cache-Control': 'private, no-store' } })
 }
 
 /** Takes a request for an image as far as its verdicts and limits, and renders nothing. */
@@ -78,9 +73,12 @@ async function rehearse(call: IiifCall) {
   // The delegate sees the image's URL, as many judge a request by that.
   const image = target.kind === 'image' ? target : parsePath(`${target.rawIdentifier}/${WHOLE_IMAGE[version]}`, version)
   const { parameters } = image as IiifCall<'image'>['target']
-  const admission = new Admission({ ...call, target: image }, { probe: true })
+  const gate = new Gate({ ...call, target: image }, { probe: true })
   try {
-    await admission.open((master) => approve(call, admission, master, parameters))
+    const wanted = await gate.preAuthorize()
+    const master = await openMaster(wanted)
+    const approved = await master.ifCurrent(approve(call, gate, master, parameters))
+    if (!approved) await approve(call, gate, await reopenMaster(wanted), parameters)
     return { status: 200 }
   } catch (error) {
     if (!(error instanceof Redirection)) throw error

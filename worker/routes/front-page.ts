@@ -4,11 +4,11 @@ import { html } from 'hono/html'
 import style from '../../build/web/front.css.txt'
 import script from '../../build/web/front.js.txt'
 import { requirePublicAuth } from '../access/basic-auth.ts'
+import type { AppContext, AppEnv } from '../http/context.ts'
+import { mountsOf } from '../http/mounts.ts'
+import { mountPath, publicRoot } from '../http/public-url.ts'
 import { parseIdentifierList } from '../iiif/path.ts'
 import type { ApiVersion } from '../iiif/version.ts'
-import type { AppContext, AppEnv } from './context.ts'
-import { mountsOf } from './mounts.ts'
-import { mountPath, publicRoot } from './public-url.ts'
 
 const VERSION_NAMES = { 1: '1.1', 2: '2.1', 3: '3.0' }
 

@@ -1,20 +1,20 @@
 import type { MiddlewareHandler } from 'hono'
 import { HttpError } from '../errors.ts'
+import type { AppContext, AppEnv } from '../http/context.ts'
+import { allowAnyOrigin, preflight, requireReading } from '../http/cors.ts'
+import { errorResponse } from '../http/errors.ts'
+import { findMount, type Mount } from '../http/mounts.ts'
+import { mountPath, publicIdentifier, publicRoot } from '../http/public-url.ts'
 import { complianceLevel } from '../iiif/features.ts'
 import { parsePath } from '../iiif/path.ts'
-import { rulesOf } from '../iiif/rules.ts'
 import { profileUri } from '../iiif/version.ts'
-import { serveBase } from './base.ts'
-import type { AppContext, AppEnv } from './context.ts'
-import { errorResponse } from './errors.ts'
+import { serveBase } from '../serve/base.ts'
+import { serveImage } from '../serve/image.ts'
+import { serveInfo } from '../serve/info.ts'
+import { rulesOf } from '../settings/rules.ts'
 import { frontPage } from './front-page.ts'
-import { serveImage } from './image.ts'
-import { serveInfo } from './info.ts'
-import { findMount, type Mount } from './mounts.ts'
-import { mountPath, publicIdentifier, publicRoot } from './public-url.ts'
 
 const V1_MAX_URL_LENGTH = 1024
-const METHODS = 'GET,HEAD,OPTIONS'
 
 /** Serves every path under an API prefix and passes on the rest. Prefixes are settings, so no router knows them. */
 export const iiifRoutes: MiddlewareHandler<AppEnv> = async (c, next) => {
@@ -33,8 +33,7 @@ async function dispatch(c: AppContext, url: URL, { version, prefix, enabled }: M
   const { scope } = c.var
   if (!enabled) throw new HttpError(403, `Image API ${version} is turned off`)
   if (c.req.method === 'OPTIONS') return preflight()
-  if (c.req.method !== 'GET' && c.req.method !== 'HEAD')
-    throw new HttpError(405, `Images are read with ${METHODS}`, { headers: { Allow: METHODS } })
+  requireReading(c.req.method, 'Images are')
   if (version === 1 && url.href.length > V1_MAX_URL_LENGTH)
     throw new HttpError(414, `API 1.1 URLs have at most ${V1_MAX_URL_LENGTH} characters`)
 
@@ -49,25 +48,10 @@ async function dispatch(c: AppContext, url: URL, { version, prefix, enabled }: M
   return target.kind === 'info' ? serveInfo({ ...call, target }) : serveBase({ ...call, target })
 }
 
-const preflight = () =>
-  new Response(null, {
-    status: 204,
-    headers: {
-      Allow: METHODS,
-      'Access-Control-Allow-Methods': METHODS,
-      // The wildcard does not cover Authorization.
-      'Access-Control-Allow-Headers': 'Authorization, *',
-      'Access-Control-Max-Age': '86400',
-    },
-  })
-
 function withProtocolHeaders(response: Response, c: AppContext, { version }: Mount): Response {
   const { disabled } = rulesOf(c.var.scope.settings)
   const { headers } = response
-  if (!disabled.has('cors')) {
-    headers.set('Access-Control-Allow-Origin', '*')
-    headers.set('Access-Control-Expose-Headers', '*')
-  }
+  if (!disabled.has('cors')) allowAnyOrigin(headers)
   if (!disabled.has('profileLinkHeader') && (version === 1 || response.ok))
     headers.append('Link', `<${profileUri(version, complianceLevel(version, disabled))}>;rel="profile"`)
   return response

@@ -1,5 +1,5 @@
 import { HttpError } from '../errors.ts'
-import { Queue } from './queue.ts'
+import { busy, Queue } from './queue.ts'
 
 export const MB = 1_000_000
 
@@ -65,6 +65,11 @@ export class Budget {
     const spare = Object.fromEntries([...this.#spares].map(({ name, bytes }) => [name, bytes]))
     const { limit, used } = this
     return { limit, used, peak: this.#peak, reserved: this.#reserved, waiting: this.#queue.waiters.length, spare }
+  }
+
+  /** The most that one piece of work should plan to hold, as a share of the limit. */
+  share(fraction: number): number {
+    return this.limit * fraction
   }
 
   track(spare: Spare): void {
@@ -166,3 +171,10 @@ export class Budget {
 
 /** The account of this isolate. The rest of its 128 MB is for code and for garbage not yet collected. */
 export const budget = new Budget(96 * MB)
+
+/** For work that already holds a reservation, and so must not wait for another. */
+export function reserveMore(bytes: number, signal: AbortSignal): Reservation {
+  const reservation = budget.tryReserve(bytes, signal)
+  if (reservation) return reservation
+  throw busy()
+}

@@ -1,12 +1,12 @@
 import { createHmac } from 'node:crypto'
-import type { Settings } from '../config/schema.ts'
+import type { StoredFile } from '../contracts/file.ts'
 import { text } from '../delegate/answers.ts'
-import { misconfigured } from './failures.ts'
+import type { Settings } from '../settings/schema.ts'
+import { misconfigured } from '../storage/failures.ts'
 import { clientUrl, httpFile, lookUpResource } from './http.ts'
 import { encodeKey, refusePastedRespelling, safeKey } from './keys.ts'
 import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { fetchUncached, remoteFile } from './remote-file.ts'
-import type { StoredFile } from './source.ts'
 
 const API_VERSION = '2021-08-06'
 

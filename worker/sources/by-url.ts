@@ -1,12 +1,12 @@
-import type { Scope } from '../runtime/scope.ts'
+import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
+import { notFound } from '../storage/failures.ts'
 import { azureFile } from './azure.ts'
-import { notFound } from './failures.ts'
 import { folderFile } from './filesystem.ts'
 import { httpFile } from './http.ts'
 import { encodeKey, safeKey } from './keys.ts'
 import { r2File } from './r2.ts'
 import { s3File } from './s3.ts'
-import type { StoredFile } from './source.ts'
 
 const GOOGLE_ENDPOINT = 'https://storage.googleapis.com'
 

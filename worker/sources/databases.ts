@@ -1,6 +1,6 @@
+import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { misconfigured, TransientError, timedOut } from './failures.ts'
+import { misconfigured, TransientError, timedOut } from '../storage/failures.ts'
 
 export type Row = Readonly<Record<string, unknown>>
 

@@ -1,13 +1,14 @@
+import type { ByteRange, StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { text } from '../delegate/answers.ts'
 import { HttpError } from '../errors.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { misconfigured, notFound } from './failures.ts'
+import { sleep } from '../runtime/timeout.ts'
+import { misconfigured, notFound } from '../storage/failures.ts'
+import { streamedFile } from '../storage/streamed-file.ts'
 import { encodeKey, refusePastedRespelling, safeKey } from './keys.ts'
 import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { discard, partOf, rangeHeader } from './range-response.ts'
-import type { ByteRange, StoredFile } from './source.ts'
-import { streamedFile } from './streamed-file.ts'
 
 /** A folder's time has whole seconds, so a listing may miss a change until that second is well over. */
 const SETTLED_MS = 2000
@@ -83,7 +84,7 @@ export function folderFile(path: string, { env, settings }: Scope): StoredFile {
       const waitMs = version === undefined && settings['cache.server.resolve_first'] && unsettledMs(response)
       if (!waitMs) return partOf(response, range, version)
       discard(response)
-      await new Promise((resolve) => setTimeout(resolve, waitMs))
+      await sleep(waitMs)
       return partOf(await request(range), range, version)
     },
   })

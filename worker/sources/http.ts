@@ -1,16 +1,16 @@
-import type { Settings } from '../config/schema.ts'
+import type { StoredFile } from '../contracts/file.ts'
 import { BadAnswer, expect, optional, optionalText, record, text } from '../delegate/answers.ts'
-import type { Consultation } from '../delegate/consultation.ts'
+import type { DelegateCaller } from '../delegate/caller.ts'
 import type { Method } from '../delegate/methods.ts'
 import { digest } from '../digest.ts'
 import { HttpError } from '../errors.ts'
+import type { Settings } from '../settings/schema.ts'
+import { notFound } from '../storage/failures.ts'
 import { isAllowed, isWebUrl } from './allow-list.ts'
-import { notFound } from './failures.ts'
 import { climbs, encodeKey, refusePastedRespelling, refuseRespelling, safeKey } from './keys.ts'
 import { builtInSource, isScripted, lookUp } from './lookup.ts'
 import { discard } from './range-response.ts'
 import { fetchUncached, remoteFile, type Send } from './remote-file.ts'
-import type { StoredFile } from './source.ts'
 
 const MAX_REDIRECTS = 5
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308]
@@ -95,7 +95,7 @@ function scriptedResource(answer: unknown): Resource {
 }
 
 /** Parsing a URL resolves its dot segments, so those of the identifier are refused before it can be pasted into one. */
-export async function lookUpResource(identifier: string, delegate: Consultation, method: Method): Promise<Resource> {
+export async function lookUpResource(identifier: string, delegate: DelegateCaller, method: Method): Promise<Resource> {
   if (climbs(identifier)) throw notFound()
   const resource = await lookUp(delegate, method, scriptedResource)
   refusePastedRespelling(resource.url.pathname, encodeURI(identifier.toWellFormed()))

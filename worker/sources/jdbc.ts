@@ -1,10 +1,10 @@
+import type { ByteRange, StoredFile } from '../contracts/file.ts'
 import { expect, text } from '../delegate/answers.ts'
 import { digest } from '../digest.ts'
 import { SourceChangedError, UnsupportedImageError } from '../errors.ts'
+import { notFound } from '../storage/failures.ts'
 import { boundDatabase, type Database } from './databases.ts'
-import { notFound } from './failures.ts'
 import { builtInSource, lookUp } from './lookup.ts'
-import type { ByteRange, StoredFile } from './source.ts'
 
 const SAMPLE_BYTES = 1024
 const SELECT = /^\s*(select|with)\b/i
@@ -42,7 +42,7 @@ function rowFile(database: Database, lookup: Lookup): StoredFile {
   const statement = rangeStatement(database, lookup)
   const literal = (answer = '') => (SELECT.test(answer) ? '' : answer)
 
-  async function readPiece({ offset, length }: ByteRange, pinned?: string) {
+  async function readChunk({ offset, length }: ByteRange, pinned?: string) {
     const row = await database.first(statement, [lookup.key, offset + 1, Math.min(length, database.pieceBytes)])
     if (!row) throw notFound()
     const [kind] = /^(video|audio|text)(?=\/)/i.exec(String(row.media_type ?? literal(lookup.mediaType))) ?? []
@@ -57,13 +57,13 @@ function rowFile(database: Database, lookup: Lookup): StoredFile {
   return {
     location: `jdbc:${JSON.stringify([lookup.sql, lookup.key])}`,
     async read({ offset, length }, { version, signal }) {
-      const { hex, ...stat } = await readPiece({ offset, length }, version)
+      const { hex, ...stat } = await readChunk({ offset, length }, version)
       const bytes = new Uint8Array(Math.max(0, Math.min(length, stat.size - offset)))
       const writer = Buffer.from(bytes.buffer)
       writer.write(hex, 'hex')
       for (let done = database.pieceBytes; done < bytes.length; done += database.pieceBytes) {
         signal.throwIfAborted()
-        writer.write((await readPiece({ offset: offset + done, length: length - done }, stat.version)).hex, done, 'hex')
+        writer.write((await readChunk({ offset: offset + done, length: length - done }, stat.version)).hex, done, 'hex')
       }
       return { ...stat, bytes }
     },

@@ -1,5 +1,5 @@
-import { CACHE_PREFIX } from '../config/cache-prefix.ts'
-import { notFound } from './failures.ts'
+import { CACHE_PREFIX } from '../cache-prefix.ts'
+import { notFound } from '../storage/failures.ts'
 
 /** R2 and S3 allow no longer key. */
 const MAX_KEY_BYTES = 1024

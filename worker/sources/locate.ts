@@ -1,13 +1,13 @@
+import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { expect, text } from '../delegate/answers.ts'
-import type { Scope } from '../runtime/scope.ts'
 import { azureSource } from './azure.ts'
 import { filesystemSource } from './filesystem.ts'
 import { httpSource } from './http.ts'
 import { jdbcSource } from './jdbc.ts'
-import { type BuiltInSource, consultWithoutClient, lookUp } from './lookup.ts'
+import { type BuiltInSource, callerWithoutClient, lookUp } from './lookup.ts'
 import { r2Source } from './r2.ts'
 import { s3Source } from './s3.ts'
-import type { StoredFile } from './source.ts'
 
 const SOURCES = [filesystemSource, r2Source, httpSource, s3Source, azureSource, jdbcSource]
 
@@ -20,12 +20,12 @@ function sourceNamed(answer: unknown): BuiltInSource {
 
 /**
  * Where an identifier's master is stored. Nothing is read, so a missing file shows only at the first read.
- * `delegate` is the request's consultation; without it, lookup methods see the identifier and no client.
+ * `delegate` is the request's caller; without it, lookup methods see the identifier and no client.
  */
 export async function locate(
   identifier: string,
   scope: Scope,
-  delegate = consultWithoutClient(identifier, scope),
+  delegate = callerWithoutClient(identifier, scope),
 ): Promise<StoredFile> {
   for (const source of scope.extensions.sources) {
     const file = await source.locate(identifier, scope)

@@ -1,32 +1,33 @@
-import type { Settings } from '../config/schema.ts'
+import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
+import type { Source } from '../contracts/source.ts'
 import { type Check, optional } from '../delegate/answers.ts'
-import { Consultation } from '../delegate/consultation.ts'
+import { DelegateCaller } from '../delegate/caller.ts'
 import type { Method } from '../delegate/methods.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { notFound } from './failures.ts'
+import type { Settings } from '../settings/schema.ts'
+import { notFound } from '../storage/failures.ts'
 import { refuseRespelling, safeKey } from './keys.ts'
-import type { Source, StoredFile } from './source.ts'
 
 type Found = Promise<StoredFile> | StoredFile
 
-/** A source of ours. It can also be given the request's consultation, and takes every identifier for its own. */
+/** A source of ours. It can also be given the request's caller, and takes every identifier for its own. */
 export interface BuiltInSource extends Source {
-  locate(identifier: string, scope: Scope, delegate?: Consultation): Found
+  locate(identifier: string, scope: Scope, delegate?: DelegateCaller): Found
 }
 
 /** For work that has no request, such as the control panel's inspector: the delegate sees only the identifier. */
-export function consultWithoutClient(identifier: string, scope: Scope): Consultation {
-  const delegate = new Consultation(scope)
+export function callerWithoutClient(identifier: string, scope: Scope): DelegateCaller {
+  const delegate = new DelegateCaller(scope)
   delegate.learn(() => ({ identifier }))
   return delegate
 }
 
 export const builtInSource = (
   name: string,
-  find: (identifier: string, scope: Scope, delegate: Consultation) => Found,
+  find: (identifier: string, scope: Scope, delegate: DelegateCaller) => Found,
 ): BuiltInSource => ({
   name,
-  locate: (identifier, scope, delegate = consultWithoutClient(identifier, scope)) => find(identifier, scope, delegate),
+  locate: (identifier, scope, delegate = callerWithoutClient(identifier, scope)) => find(identifier, scope, delegate),
 })
 
 type KeyedSource = 'FilesystemSource' | 'R2Source' | 'S3Source' | 'AzureStorageSource'
@@ -42,7 +43,7 @@ export function basicKey(name: KeyedSource, identifier: string, settings: Settin
 }
 
 /** The answer of a lookup method. No answer means that there is no such image. */
-export async function lookUp<Value>(delegate: Consultation, method: Method, check: Check<Value>): Promise<Value> {
+export async function lookUp<Value>(delegate: DelegateCaller, method: Method, check: Check<Value>): Promise<Value> {
   const answer = await delegate.ask(method, optional(check))
   if (answer === undefined) throw notFound()
   return answer

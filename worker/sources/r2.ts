@@ -1,12 +1,12 @@
+import type { R2ObjectInfo } from '../contracts/delegate.ts'
+import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { optionalText, record, text } from '../delegate/answers.ts'
-import type { R2ObjectInfo } from '../delegate/contract.ts'
 import { SourceChangedError } from '../errors.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { misconfigured, notFound } from './failures.ts'
+import { misconfigured, notFound } from '../storage/failures.ts'
+import { type Part, streamedFile } from '../storage/streamed-file.ts'
 import { masterKey } from './keys.ts'
 import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
-import type { StoredFile } from './source.ts'
-import { type Part, streamedFile } from './streamed-file.ts'
 
 const TIMEOUT_MS = 30_000
 

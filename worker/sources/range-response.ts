@@ -1,7 +1,7 @@
+import type { ByteRange } from '../contracts/file.ts'
 import { HttpError, SourceChangedError } from '../errors.ts'
-import { notFound, TransientError } from './failures.ts'
-import type { ByteRange } from './source.ts'
-import type { Part } from './streamed-file.ts'
+import { notFound, TransientError } from '../storage/failures.ts'
+import type { Part } from '../storage/streamed-file.ts'
 
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504]
 

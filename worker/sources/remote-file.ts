@@ -1,8 +1,8 @@
-import type { Settings } from '../config/schema.ts'
+import type { StoredFile } from '../contracts/file.ts'
 import { HttpError } from '../errors.ts'
+import type { Settings } from '../settings/schema.ts'
+import { streamedFile } from '../storage/streamed-file.ts'
 import { discard, partOf, rangeHeader } from './range-response.ts'
-import type { StoredFile } from './source.ts'
-import { streamedFile } from './streamed-file.ts'
 
 /** Asks for the file with this value of the Range header. */
 export type Send = (range: string, signal: AbortSignal) => Promise<Response>

@@ -1,14 +1,14 @@
 import { AwsV4Signer } from 'aws4fetch'
+import type { S3ObjectInfo } from '../contracts/delegate.ts'
+import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { expect, optional, optionalText, record, text } from '../delegate/answers.ts'
-import type { S3ObjectInfo } from '../delegate/contract.ts'
 import { digest } from '../digest.ts'
-import type { Scope } from '../runtime/scope.ts'
-import { misconfigured, notFound } from './failures.ts'
+import { misconfigured, notFound } from '../storage/failures.ts'
 import { webUrl } from './http.ts'
 import { encodeKey, masterKey, refusePastedRespelling } from './keys.ts'
 import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 import { fetchUncached, remoteFile } from './remote-file.ts'
-import type { StoredFile } from './source.ts'
 
 /** S3 takes a signature for 15 minutes, and ours leaves Range out, so one serves many reads. */
 const SIGNATURE_LIFE_MS = 60_000

@@ -1,4 +1,4 @@
-import type { Format } from '../format.ts'
+import type { Format } from '../../contracts/format.ts'
 import { adviceForFlat } from '../shared/advice.ts'
 import { decodeBmp } from './decode.ts'
 import { type BmpLayout, describeBmp, isBmp } from './describe.ts'

@@ -1,5 +1,5 @@
+import type { Description } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
-import type { Description } from '../format.ts'
 import { type Canvas, packColours } from '../shared/canvas.ts'
 import type { BmpLayout } from './describe.ts'
 

@@ -1,7 +1,7 @@
 import { decompress, decompressBytes } from '../../../wasm/decompress.ts'
+import { channelCount, type DecodeRequest, type Decoding, type Master } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { area, intersection, type Rect } from '../../geometry.ts'
-import { channelCount, type DecodeRequest, type Decoding, type Master } from '../format.ts'
 import { type Canvas, canvasBytes, forEachRow, packColours, paintedBands } from '../shared/canvas.ts'
 import { Feed, type Pace, pacer } from '../shared/feed.ts'
 import { blockData, type Frame, type GifLayout } from './describe.ts'

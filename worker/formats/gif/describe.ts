@@ -1,11 +1,12 @@
 // The blocks of a GIF file, GIF89a sections 17 to 27.
+
+import { bufferOf, latin1 } from '../../bytes.ts'
+import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { area, type Rect, type Size } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import type { Description, Input } from '../format.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { covers, framesToPaint } from '../shared/animation.ts'
-import { bufferOf, latin1 } from '../shared/bytes.ts'
 import { flatPicture } from '../shared/flat.ts'
 import { checkFileSize, checkPage, checkSize, MAX_ICC_BYTES, MAX_PAGES } from '../shared/limits.ts'
 

@@ -1,23 +1,35 @@
+import { samplingOf } from '../../bytes.ts'
+import type { ByteReader } from '../../contracts/file.ts'
+import type { Description, Input, Level } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { area } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import type { ByteReader } from '../../sources/source.ts'
-import type { Description, Input, Level } from '../format.ts'
+import { HEAD_BYTES } from '../../storage/reader.ts'
 import { readMetadata } from '../metadata/index.ts'
-import { viewOf } from '../shared/bytes.ts'
 import { checkPage } from '../shared/limits.ts'
-import { type Box, type Found, readBoxes } from './boxes.ts'
-import { readCoding, UnreadFeatureError } from './coding.ts'
-import { Cursor } from './cursor.ts'
-import { type Grid, isEmpty, readGrid, reduced } from './grid.ts'
+import { type Box, type Found, readBoxes } from './codestream/boxes.ts'
+import { readCoding, UnreadFeatureError } from './codestream/coding.ts'
+import { Cursor } from './codestream/cursor.ts'
+import { type Grid, isEmpty, readGrid, reduced } from './codestream/grid.ts'
+import { type Jp2Layout, TILE_PART_ENTRY_BYTES } from './codestream/layout.ts'
+import {
+  PLT,
+  PPM,
+  readSegments,
+  type Segment,
+  SIZ,
+  SOC,
+  SOD,
+  SOT,
+  seriesOf,
+  TLM,
+  uint16,
+  uint32,
+} from './codestream/markers.ts'
+import { checkSize, SOT_BYTES } from './codestream/tile-parts.ts'
+import { fitsOpenJpeg } from './decode/openjpeg.ts'
 import { interpret } from './interpretation.ts'
-import { type Layout, TILE_PART_ENTRY_BYTES } from './layout.ts'
-import { PLT, PPM, readSegments, type Segment, SIZ, SOC, SOD, SOT, seriesOf, TLM, uint16, uint32 } from './markers.ts'
-import { fitsOpenJpeg } from './openjpeg.ts'
-import { checkSize, SOT_BYTES } from './tile-parts.ts'
 
-/** What the reader brought when it opened the file. */
-const FIRST_READ_BYTES = 64 << 10
 const READ_AHEAD_BYTES = 256 << 10
 /** Enough for the headers of real files. The limits on boxes and marker segments bound the rest. */
 const DESCRIBE_BYTES = 4 * MB
@@ -41,10 +53,10 @@ function listTileParts(segments: readonly Segment[], grid: Grid, available: numb
   }
   if (parts.length < grid.tileCount) return undefined
   const bytes = new Uint8Array(parts.length * TILE_PART_ENTRY_BYTES)
-  const view = viewOf(bytes)
+  const target = samplingOf(bytes)
   for (const [index, [tile, length]] of parts.entries()) {
-    view.setUint16(index * TILE_PART_ENTRY_BYTES, tile)
-    view.setUint32(index * TILE_PART_ENTRY_BYTES + 2, length)
+    target.setUint16(index * TILE_PART_ENTRY_BYTES, tile)
+    target.setUint32(index * TILE_PART_ENTRY_BYTES + 2, length)
   }
   return bytes
 }
@@ -72,7 +84,7 @@ async function readCodestream(cursor: Cursor, start: number, end: number, header
 }
 
 /** Reduced levels average their samples, which means nothing for the indexes of a palette that is not a ramp. */
-const hasIndexedColour = ({ channels }: Layout) =>
+const hasIndexedColour = ({ channels }: Jp2Layout) =>
   channels.some(({ palette = [] }) => {
     const [first, last] = [palette[0], palette[palette.length - 1]]
     const onRamp = (index: number) => first + ((last - first) * index) / Math.max(1, palette.length - 1)
@@ -80,7 +92,7 @@ const hasIndexedColour = ({ channels }: Layout) =>
   })
 
 /** Every level that has a sample of each component. */
-function levelsOf(layout: Layout): Level[] {
+function levelsOf(layout: Jp2Layout): Level[] {
   const { grid } = layout
   const used = layout.channels.map(({ component }) => component)
   const reducible = 'coding' in layout && !hasIndexedColour(layout)
@@ -108,9 +120,9 @@ async function readTrailingBoxes(reader: ByteReader, offset: number, { metadata 
   }
 }
 
-async function readHeaders(reader: ByteReader): Promise<Description<Layout>> {
+async function readHeaders(reader: ByteReader): Promise<Description<Jp2Layout>> {
   const cursor = new Cursor(reader, reader.size, READ_AHEAD_BYTES)
-  const head = await reader.read(0, Math.min(FIRST_READ_BYTES, reader.size))
+  const head = await reader.read(0, Math.min(HEAD_BYTES, reader.size))
   cursor.hold(0, head)
   const found: Found = { metadata: {} }
   const place = uint16(head, 0) === SOC ? { start: 0, end: reader.size } : await readBoxes(cursor, 0, found)
@@ -127,7 +139,7 @@ async function readHeaders(reader: ByteReader): Promise<Description<Layout>> {
   return { format: 'jp2', width, height, pageCount: 1, levels, access, colour, ...embedded, layout }
 }
 
-export async function describe({ reader, page, scope }: Input): Promise<Description<Layout>> {
+export async function describe({ reader, page, scope }: Input): Promise<Description<Jp2Layout>> {
   checkPage(page, 1)
   return budget.spend(Math.min(DESCRIBE_BYTES, 2 * reader.size), scope.signal, () => readHeaders(reader))
 }

@@ -1,10 +1,10 @@
-import type { Format } from '../format.ts'
-import { latin1 } from '../shared/bytes.ts'
+import { latin1 } from '../../bytes.ts'
+import type { Format } from '../../contracts/format.ts'
+import type { Jp2Layout } from './codestream/layout.ts'
+import { decodeWhole, fitsOpenJpeg } from './decode/openjpeg.ts'
+import { decodeWindow } from './decode/window.ts'
 import { describe } from './describe.ts'
 import { inspect } from './inspect.ts'
-import type { Layout } from './layout.ts'
-import { decodeWhole, fitsOpenJpeg } from './openjpeg.ts'
-import { decodeWindow } from './window.ts'
 
 const SIGNATURE_BOX = '\0\0\0\fjP  \r\n\x87\n'
 const SOC_AND_SIZ = '\xff\x4f\xff\x51'
@@ -12,7 +12,7 @@ const SOC_AND_SIZ = '\xff\x4f\xff\x51'
 const RINGING = 16
 
 /** JPEG 2000 and HTJ2K, in JP2, JPX or JPH boxes or as a bare codestream. */
-export const jp2: Format<Layout> = {
+export const jp2: Format<Jp2Layout> = {
   name: 'jp2',
   sniff: (head) => latin1(head, 0, 12) === SIGNATURE_BOX || latin1(head, 0, 4) === SOC_AND_SIZ,
   describe,
@@ -26,8 +26,8 @@ export const jp2: Format<Layout> = {
     // A profile for deep samples may be linear, which makes small errors in the shadows large.
     const linear = colour.icc !== undefined && layout.grid.components[0].precision > 8
     const skips = settings['processor.jp2.skip_invisible_detail'] && !linear && colour.model !== 'lab'
-    const view = { layout, level: request.level, quality: skips ? request.lossyQuality : undefined }
-    return decodeWindow(master, view, request.window)
+    const target = { layout, level: request.level, quality: skips ? request.lossyQuality : undefined }
+    return decodeWindow(master, target, request.window)
   },
 
   // Each low-pass filter reaches up to 4 samples of the level above, which adds up to less than 4 of the last. A tile

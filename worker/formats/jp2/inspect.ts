@@ -1,15 +1,15 @@
-import type { Description, Inspection } from '../format.ts'
-import { BYPASS, HIGH_THROUGHPUT, ORDERS } from './coding.ts'
-import { MAX_BLOCKS_FOR_PLT } from './indexer.ts'
-import type { Layout, WindowedLayout } from './layout.ts'
-import { census, resolutionsOf } from './resolutions.ts'
+import type { Description, Inspection } from '../../contracts/format.ts'
+import { BYPASS, HIGH_THROUGHPUT, ORDERS } from './codestream/coding.ts'
+import type { Jp2Layout, WindowedLayout } from './codestream/layout.ts'
+import { census, resolutionsOf } from './codestream/resolutions.ts'
+import { MAX_BLOCKS_FOR_PLT } from './index/indexer.ts'
 
 /** Smaller images are quick however they are laid out. */
 const SMALL_PIXELS = 4_000_000
 /** The smallest level should be about the size of a thumbnail. */
 const THUMBNAIL_SIDE = 512
 
-function adviceFor(layout: WindowedLayout, { levels }: Description<Layout>): string[] {
+function adviceFor(layout: WindowedLayout, { levels }: Description<Jp2Layout>): string[] {
   const { grid, coding } = layout
   const smallest = levels[levels.length - 1]
   const missingLevels = Math.ceil(Math.log2(Math.max(smallest.width, smallest.height) / THUMBNAIL_SIDE))
@@ -28,12 +28,12 @@ function adviceFor(layout: WindowedLayout, { levels }: Description<Layout>): str
     tiled && !layout.tileParts && 'Add TLM markers: without them the whole file is read once to find its tiles.',
     tiled &&
       Math.max(grid.tileWidth, grid.tileHeight) < 512 &&
-      'Use tiles of 1024x1024, or none: a zoomed-out view reads from every tile that it covers.',
+      'Use tiles of 1024x1024, or none: a zoomed-out target reads from every tile that it covers.',
   ]
   return advice.filter((line) => line !== false)
 }
 
-export function inspect(description: Description<Layout>): Inspection {
+export function inspect(description: Description<Jp2Layout>): Inspection {
   const { layout, width, height } = description
   const { grid } = layout
   const basics = {

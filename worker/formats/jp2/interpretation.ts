@@ -1,11 +1,12 @@
 // What the boxes of an image header say about a codestream's components (T.800 I.5.3, T.801 M.11.7).
+
+import { latin1 } from '../../bytes.ts'
+import type { Colour } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
-import type { Colour } from '../format.ts'
-import { latin1 } from '../shared/bytes.ts'
-import type { Box } from './boxes.ts'
-import type { Grid } from './grid.ts'
-import type { Channel, Interpretation } from './layout.ts'
-import { uint16, uint32 } from './markers.ts'
+import type { Box } from './codestream/boxes.ts'
+import type { Grid } from './codestream/grid.ts'
+import type { Channel, Interpretation } from './codestream/layout.ts'
+import { uint16, uint32 } from './codestream/markers.ts'
 
 interface Space {
   readonly model: Colour['model']

@@ -1,9 +1,9 @@
-import { Marker, Signature } from '../../../wasm/jpeg/markers.ts'
-import { joined } from '../../../wasm/jpeg/write-headers.ts'
+import { latin1, samplingOf } from '../../bytes.ts'
+import type { Colour } from '../../contracts/format.ts'
+import { Marker, Signature } from '../../encoders/jpeg/markers.ts'
+import { joined } from '../../encoders/jpeg/write-headers.ts'
 import { UnsupportedImageError } from '../../errors.ts'
-import type { Colour } from '../format.ts'
 import { MAX_METADATA_BYTES, type RawMetadata } from '../metadata/index.ts'
-import { latin1, viewOf } from '../shared/bytes.ts'
 import { MAX_ICC_BYTES } from '../shared/limits.ts'
 import type { Frame } from './structure.ts'
 import { Conversion } from './window.ts'
@@ -108,8 +108,8 @@ export class ApplicationSegments {
   #addExtendedXmp(piece: Uint8Array | undefined): void {
     if (!piece || piece.length < DIGEST_LENGTH + 8) return
     const digest = latin1(piece.subarray(0, DIGEST_LENGTH))
-    this.#extension ??= { digest, length: viewOf(piece).getUint32(DIGEST_LENGTH) }
+    this.#extension ??= { digest, length: samplingOf(piece).getUint32(DIGEST_LENGTH) }
     if (digest === this.#extension.digest)
-      this.#extendedXmp.add(viewOf(piece).getUint32(DIGEST_LENGTH + 4), piece.subarray(DIGEST_LENGTH + 8))
+      this.#extendedXmp.add(samplingOf(piece).getUint32(DIGEST_LENGTH + 4), piece.subarray(DIGEST_LENGTH + 8))
   }
 }

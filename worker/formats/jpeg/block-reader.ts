@@ -1,5 +1,6 @@
-import { type JpegKernel, place } from '../../../wasm/jpeg/kernel.ts'
-import { pause, type Scope } from '../../runtime/scope.ts'
+import { type JpegKernel, place } from '../../../wasm/jpeg.ts'
+import type { Scope } from '../../contracts/scope.ts'
+import { pause } from '../../runtime/lifetime.ts'
 import { type CodedData, chunkBytesFor } from './coded-data.ts'
 import type { EntryPoints } from './entry-points.ts'
 import { CURSOR_BYTES, HUFFMAN_BYTES, ScanCursor } from './scan-cursor.ts'
@@ -42,7 +43,7 @@ export class BlockReader {
   readonly #cursors: ScanCursor[]
   readonly #entryPoints: EntryPoints | undefined
   /** The cursor that is waiting for bytes, in the middle of a row. */
-  #turn = 0
+  #waitingCursor = 0
 
   constructor(kernel: JpegKernel, data: CodedData, structure: Structure, range: McuRange, entryPoints?: EntryPoints) {
     const { exports } = kernel
@@ -80,9 +81,9 @@ export class BlockReader {
 
   /** Decodes the next row, or returns false where it must wait for bytes. Data in memory never has to. */
   readRow(): boolean {
-    for (; this.#turn < this.#cursors.length; this.#turn++)
-      if (!this.#cursors[this.#turn].readRow(this.row, this.#mcusAcross)) return false
-    this.#turn = 0
+    for (; this.#waitingCursor < this.#cursors.length; this.#waitingCursor++)
+      if (!this.#cursors[this.#waitingCursor].readRow(this.row, this.#mcusAcross)) return false
+    this.#waitingCursor = 0
     this.row++
     this.#entryPoints?.note(this.row, this.#cursors)
     return true
@@ -90,7 +91,7 @@ export class BlockReader {
 
   /** Decodes the next row, reading what it needs, and now and then lets other requests run. */
   async advance(scope?: Scope): Promise<void> {
-    while (!this.readRow()) await this.#cursors[this.#turn].fetch()
+    while (!this.readRow()) await this.#cursors[this.#waitingCursor].fetch()
     if (scope && this.row % this.#rowsBetweenPauses === 0) await pause(scope)
   }
 

@@ -1,4 +1,4 @@
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import type { ByteRange, ByteReader } from '../../contracts/file.ts'
 import { parseBytes, parseChunks } from './parser.ts'
 import type { Scan, Structure } from './structure.ts'
 

@@ -1,9 +1,9 @@
 // What decoding learns about a large JPEG, kept in memory and shared with other isolates.
-import { jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg/kernel.ts'
+import { jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg.ts'
+import type { Input } from '../../contracts/format.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import { Flights } from '../../runtime/flights.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
-import type { Input } from '../format.ts'
+import { SingleFlight } from '../../runtime/single-flight.ts'
 import { BlockReader, blockReaderBytes } from './block-reader.ts'
 import { parsingBytes, readStructure, streamingBytes, wholeFile } from './coded-data.ts'
 import { EntryPoints } from './entry-points.ts'
@@ -25,8 +25,8 @@ export interface FileIndex {
 }
 
 const cache = new MemoryCache<FileIndex>('jpeg-indexes', 4 * MB)
-const openings = new Flights<FileIndex>()
-const walks = new Flights<void>()
+const openings = new SingleFlight<FileIndex>()
+const walks = new SingleFlight<void>()
 
 /** Scans have no lengths, so finding them all takes one pass over the file. */
 async function findScans({ reader, indexes, scope }: Input): Promise<Structure> {

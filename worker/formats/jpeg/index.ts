@@ -1,7 +1,8 @@
+import type { ByteReader } from '../../contracts/file.ts'
+import type { DecodeRequest, Decoding, Description, Format, Input, Master } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { budget } from '../../runtime/budget.ts'
-import type { ByteReader } from '../../sources/source.ts'
-import type { DecodeRequest, Decoding, Description, Format, Input, Master } from '../format.ts'
+import { HEAD_BYTES } from '../../storage/reader.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { adviceForFlat } from '../shared/advice.ts'
 import { wholeBlocks } from '../shared/blocks.ts'
@@ -13,7 +14,7 @@ import { parseBytes, parseChunks } from './parser.ts'
 import { hasOneScan, isSubsampled, mcuSize, type Structure } from './structure.ts'
 import { topRowOf, windowBands, windowBytes } from './window.ts'
 
-interface Layout {
+interface JpegLayout {
   /** The structure as far as the first scan. */
   readonly headers: Structure
   readonly conversion: number
@@ -23,12 +24,11 @@ interface Layout {
 const SCALES = [1, 2, 4, 8]
 /** A file up to this size is read whole, and needs no index. */
 const SMALL_FILE_BYTES = 512 << 10
-const FIRST_READ_BYTES = 64 << 10
 const HEADER_READ_BYTES = 1 << 20
 
 /** Most headers end within the first read, and those with a large profile within the second. */
 async function* headerChunks(reader: ByteReader): AsyncGenerator<Uint8Array> {
-  const offset = Math.min(reader.size, FIRST_READ_BYTES)
+  const offset = Math.min(reader.size, HEAD_BYTES)
   yield await reader.read(0, offset)
   yield* reader.stream({ offset, length: reader.size - offset }, HEADER_READ_BYTES)
 }
@@ -42,7 +42,7 @@ function checkLength({ frame, scans }: Structure, size: number): void {
     throw new CorruptImageError(`it is too short for a JPEG of ${frame.width}x${frame.height} pixels`)
 }
 
-async function readDescription({ reader }: Input): Promise<Description<Layout>> {
+async function readDescription({ reader }: Input): Promise<Description<JpegLayout>> {
   const segments = new ApplicationSegments()
   const headers = await parseChunks(headerChunks(reader), {
     size: reader.size,
@@ -65,7 +65,7 @@ async function readDescription({ reader }: Input): Promise<Description<Layout>> 
   }
 }
 
-async function decode(master: Master<Layout>, { level, window }: DecodeRequest): Promise<Decoding> {
+async function decode(master: Master<JpegLayout>, { level, window }: DecodeRequest): Promise<Decoding> {
   const { reader, scope } = master
   const { headers, conversion } = master.description.layout
   const request = { conversion, scale: SCALES[level], window, scope }
@@ -94,7 +94,7 @@ async function decode(master: Master<Layout>, { level, window }: DecodeRequest):
   }
 }
 
-export const jpeg: Format<Layout> = {
+export const jpeg: Format<JpegLayout> = {
   name: 'jpeg',
 
   sniff: (head) => head[0] === 0xff && head[1] === 0xd8 && head[2] === 0xff,

@@ -1,5 +1,5 @@
-import { Marker } from '../../../wasm/jpeg/markers.ts'
-import { joined } from '../../../wasm/jpeg/write-headers.ts'
+import { Marker } from '../../encoders/jpeg/markers.ts'
+import { joined } from '../../encoders/jpeg/write-headers.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { isFrameMarker, readFrame, readScan, Tables, uint16At } from './segments.ts'
 import { type Frame, hasOneScan, type Scan, type Structure } from './structure.ts'

@@ -1,4 +1,4 @@
-import { type JpegKernel, place } from '../../../wasm/jpeg/kernel.ts'
+import { type JpegKernel, place } from '../../../wasm/jpeg.ts'
 import { CorruptImageError } from '../../errors.ts'
 import type { CodedData } from './coded-data.ts'
 import type { Scan } from './structure.ts'

@@ -1,6 +1,7 @@
 // Reads and checks the marker segments that decoding depends on (T.81 B.2).
-import { Marker } from '../../../wasm/jpeg/markers.ts'
-import { STANDARD_CODES } from '../../../wasm/jpeg/tables.ts'
+
+import { STANDARD_CODES } from '../../../wasm/jpeg-tables.ts'
+import { Marker } from '../../encoders/jpeg/markers.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Component, Frame, Part, Scan } from './structure.ts'
 

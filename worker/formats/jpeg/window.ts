@@ -1,8 +1,8 @@
 // Decodes a window of a JPEG to bands of pixels.
-import { type JpegKernel, jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg/kernel.ts'
+import { type JpegKernel, jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg.ts'
+import type { Band } from '../../contracts/format.ts'
+import type { Scope } from '../../contracts/scope.ts'
 import type { Rect } from '../../geometry.ts'
-import type { Scope } from '../../runtime/scope.ts'
-import type { Band } from '../format.ts'
 import { BlockReader, blockReaderBytes, type McuRange } from './block-reader.ts'
 import type { CodedData } from './coded-data.ts'
 import type { EntryPoints } from './entry-points.ts'

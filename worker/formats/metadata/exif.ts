@@ -1,5 +1,5 @@
-import type { Metadata } from '../format.ts'
-import { bufferOf, latin1 } from '../shared/bytes.ts'
+import { bufferOf, latin1 } from '../../bytes.ts'
+import type { Metadata } from '../../contracts/format.ts'
 import {
   type Directory,
   inlineNumber,

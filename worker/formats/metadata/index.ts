@@ -1,5 +1,5 @@
+import type { Metadata } from '../../contracts/format.ts'
 import type { Orientation } from '../../geometry.ts'
-import type { Metadata } from '../format.ts'
 import { type ExifDirectory, readExif } from './exif.ts'
 import { readIptc } from './iptc.ts'
 import { readXmp, xmpOrientation } from './xmp.ts'

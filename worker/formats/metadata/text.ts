@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import { bufferOf } from '../shared/bytes.ts'
+import { bufferOf } from '../../bytes.ts'
 
 /** EXIF and IPTC text up to its first NUL. Writers use UTF-8 or Latin-1, whatever they declare. */
 export function fieldText(bytes: Uint8Array): string {

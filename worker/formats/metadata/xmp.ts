@@ -1,5 +1,5 @@
 import { parseXml, XmlElement } from '@rgrove/parse-xml'
-import { bufferOf } from '../shared/bytes.ts'
+import { bufferOf } from '../../bytes.ts'
 
 /** A longer packet, not counting its padding, is left out. */
 const MAX_XMP_CHARACTERS = 256 * 1024

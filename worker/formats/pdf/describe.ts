@@ -1,9 +1,9 @@
 import { type Pdfium, pdfiums } from '../../../wasm/codecs/pdfium.ts'
+import { latin1 } from '../../bytes.ts'
+import type { Description, Input, Level } from '../../contracts/format.ts'
 import { UnsupportedImageError } from '../../errors.ts'
 import type { Size } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import type { Description, Input, Level } from '../format.ts'
-import { latin1 } from '../shared/bytes.ts'
 import { checkSize, MAX_PASS_PIXELS } from '../shared/limits.ts'
 import { type OpenPage, Session } from './session.ts'
 

@@ -1,6 +1,6 @@
+import { latin1 } from '../../bytes.ts'
+import type { Format } from '../../contracts/format.ts'
 import { area } from '../../geometry.ts'
-import type { Format } from '../format.ts'
-import { latin1 } from '../shared/bytes.ts'
 import { describePdf, type PdfLayout } from './describe.ts'
 import { renderPdf } from './render.ts'
 

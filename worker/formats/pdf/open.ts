@@ -1,7 +1,7 @@
 // One attempt at opening a page, from the parts of the file that are in memory.
 import type { Pdfium } from '../../../wasm/codecs/pdfium.ts'
+import type { Input } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
-import type { Input } from '../format.ts'
 import { checkPage } from '../shared/limits.ts'
 import type { Parts } from './parts.ts'
 

@@ -1,4 +1,4 @@
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import type { ByteRange, ByteReader } from '../../contracts/file.ts'
 
 const BLOCK_BYTES = 16 << 10
 /** What a round of misses reads ahead, in all. It doubles every third round. */

@@ -1,14 +1,14 @@
 import { DETACHED, heapBytesOf, type Pdfium } from '../../../wasm/codecs/pdfium.ts'
+import type { Input } from '../../contracts/format.ts'
 import { CorruptImageError, HttpError, UnsupportedImageError } from '../../errors.ts'
 import { budget, MB, type Reservation } from '../../runtime/budget.ts'
 import { busy } from '../../runtime/queue.ts'
-import type { Input } from '../format.ts'
 import { CONVERT } from '../shared/limits.ts'
 import { collectMisses, openPage } from './open.ts'
 import { Parts } from './parts.ts'
 
 /** The most that one page may hold: PDFium's heap, the parts of the file and the pixels. */
-const MAX_SESSION_BYTES = 84 * MB
+const maxSessionBytes = () => budget.share(7 / 8)
 const MAX_ATTEMPTS = 60
 const MANY_BYTES = 3 * MB
 
@@ -95,8 +95,8 @@ export class Session {
 
   #cover(ownBytes: number): boolean {
     const bytes = ownBytes + this.#otherBytes
-    if (bytes > MAX_SESSION_BYTES) {
-      const reason = `its page needs over ${MAX_SESSION_BYTES / MB} MB of memory; ${CONVERT}`
+    if (bytes > maxSessionBytes()) {
+      const reason = `its page needs over ${maxSessionBytes() / MB} MB of memory; ${CONVERT}`
       this.#refusal = new UnsupportedImageError(reason)
       return false
     }

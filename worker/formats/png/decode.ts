@@ -1,9 +1,9 @@
 // An interlaced PNG is seven small pictures, one after another (PNG section 8.2). To stream it, each is read through
 // an inflater of its own and their rows are woven together. That inflates the file twice and never holds the picture.
 import { type SampleKernel, sampleKernels } from '../../../wasm/samples.ts'
+import { type Band, channelCount, type DecodeRequest, type Decoding, type Master } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import type { Rect } from '../../geometry.ts'
-import { type Band, channelCount, type DecodeRequest, type Decoding, type Master } from '../format.ts'
 import { Feed, pacer } from '../shared/feed.ts'
 import { bandRowsFor } from '../shared/flat.ts'
 import { inflate, inflateBytes } from '../shared/inflate.ts'

@@ -1,8 +1,8 @@
+import { samplingOf } from '../../bytes.ts'
+import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import type { Description, Input } from '../format.ts'
 import { MAX_METADATA_BYTES, type RawMetadata, readMetadata } from '../metadata/index.ts'
-import { viewOf } from '../shared/bytes.ts'
 import { flatPicture } from '../shared/flat.ts'
 import { inflateWhole } from '../shared/inflate.ts'
 import { checkPage, checkRowBytes, checkSize, MAX_ICC_BYTES, MAX_PASS_PIXELS } from '../shared/limits.ts'
@@ -46,7 +46,7 @@ function readHeader(data: Uint8Array | undefined) {
   const type = COLOUR_TYPES[colourType]
   if (!type?.depths.includes(bits) || compression > 0 || filter > 0 || interlace > 1)
     throw new CorruptImageError('its IHDR chunk names no kind of PNG')
-  const size = { width: viewOf(data).getUint32(0), height: viewOf(data).getUint32(4) }
+  const size = { width: samplingOf(data).getUint32(0), height: samplingOf(data).getUint32(4) }
   checkSize(size, 'a PNG', MAX_PASS_PIXELS)
   return { ...size, ...type, bits, indexed: colourType === PALETTE, interlaced: interlace === 1 }
 }

@@ -1,6 +1,6 @@
-import type { Format } from '../format.ts'
+import { latin1 } from '../../bytes.ts'
+import type { Format } from '../../contracts/format.ts'
 import { adviceForFlat } from '../shared/advice.ts'
-import { latin1 } from '../shared/bytes.ts'
 import { decodePng } from './decode.ts'
 import { describePng, type PngLayout } from './describe.ts'
 

@@ -1,7 +1,7 @@
 // Metadata in PNG's text chunks (PNG section 11.3.3).
 import { Buffer } from 'node:buffer'
+import { latin1 } from '../../bytes.ts'
 import { MAX_METADATA_BYTES, type RawMetadata } from '../metadata/index.ts'
-import { latin1 } from '../shared/bytes.ts'
 import { inflateWhole } from '../shared/inflate.ts'
 import type { Chunk } from './chunks.ts'
 

@@ -1,7 +1,8 @@
 // Formats that paint in no fixed order (animations, run-length BMP) paint a slab of the window at a time.
+
+import type { Band } from '../../contracts/format.ts'
 import type { Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
-import type { Band } from '../format.ts'
 import { bandRowsFor } from './flat.ts'
 
 /** A rectangle of the picture. Each pixel is R, G, B and A from the low byte up, and starts as transparent black. */

@@ -1,7 +1,8 @@
 import type { Chunks } from '../../../wasm/decompress.ts'
+import type { ByteRange, ByteReader } from '../../contracts/file.ts'
+import type { Scope } from '../../contracts/scope.ts'
 import { CorruptImageError } from '../../errors.ts'
-import { pause, type Scope } from '../../runtime/scope.ts'
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
+import { pause } from '../../runtime/lifetime.ts'
 
 export type { Chunks }
 

@@ -1,5 +1,5 @@
+import type { Description } from '../../contracts/format.ts'
 import type { Size } from '../../geometry.ts'
-import type { Description } from '../format.ts'
 
 /** The part of a description that all pictures with one level and no tiles share. */
 export const flatPicture = ({ width, height }: Size): Pick<Description, 'width' | 'height' | 'levels' | 'access'> => ({

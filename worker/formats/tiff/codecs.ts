@@ -1,11 +1,11 @@
 import { Buffer } from 'node:buffer'
 import { type Chunks, decompress, decompressBytes, FaxKind, type Scheme } from '../../../wasm/decompress.ts'
+import type { ByteRange, ByteReader } from '../../contracts/file.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { area } from '../../geometry.ts'
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
 import { inflate, inflateBytes } from '../shared/inflate.ts'
 import { decodeWebp, webpBytes } from '../webp/picture.ts'
-import type { Piece } from './fetch.ts'
+import type { SegmentWindow } from './fetch.ts'
 import { bytesOfRows, type Image } from './image.ts'
 import { type JpegSegment, jpegSegmentBands, jpegSegmentBytes } from './jpeg-segment.ts'
 import { Photometric } from './tags.ts'
@@ -59,36 +59,36 @@ async function* reverseBits(chunks: Chunks): AsyncGenerator<Uint8Array> {
     }
 }
 
-async function* jpegRows(reader: ByteReader, image: Image, piece: Piece, source: Uint8Array | ByteRange) {
-  const segment = jpegSegmentOf(image, piece.storedRows)
+async function* jpegRows(reader: ByteReader, image: Image, part: SegmentWindow, source: Uint8Array | ByteRange) {
+  const segment = jpegSegmentOf(image, part.storedRows)
   const from = source instanceof Uint8Array ? source : { reader, range: source }
-  for await (const { rows, data } of jpegSegmentBands(from, segment, piece))
-    yield data.subarray(0, rows * piece.width * segment.channels)
+  for await (const { rows, data } of jpegSegmentBands(from, segment, part))
+    yield data.subarray(0, rows * part.width * segment.channels)
 }
 
-async function* webpRows(image: Image, piece: Piece, chunks: Chunks, length: number) {
+async function* webpRows(image: Image, part: SegmentWindow, chunks: Chunks, length: number) {
   if (length > longestWebp(image)) throw new CorruptImageError('a WebP tile is too long for its size')
   const parts = await Array.fromAsync(chunks)
-  const size = { width: image.segment.width, height: piece.storedRows }
+  const size = { width: image.segment.width, height: part.storedRows }
   yield await decodeWebp(parts.length === 1 ? parts[0] : Buffer.concat(parts), size)
 }
 
 /**
- * The decompressed data of a segment. JPEG gives the piece alone, and uncompressed data starts at the piece's first
+ * The decompressed data of a segment. JPEG gives the part alone, and uncompressed data starts at the part's first
  * line; the rest start at the top.
  */
 export function decompressSegment(
   reader: ByteReader,
   image: Image,
-  piece: Piece,
+  part: SegmentWindow,
   source: Uint8Array | ByteRange,
 ): Chunks {
   const { codec } = image
-  if (codec === 'JPEG') return jpegRows(reader, image, piece, source)
+  if (codec === 'JPEG') return jpegRows(reader, image, part, source)
   const stored = source instanceof Uint8Array ? [source] : reader.stream(source, STREAM_CHUNK_BYTES)
   const chunks = image.lowBitFirst ? reverseBits(stored) : stored
   if (codec === 'none') return chunks
-  if (codec === 'WebP') return webpRows(image, piece, chunks, source.length)
+  if (codec === 'WebP') return webpRows(image, part, chunks, source.length)
   if (codec === 'deflate' || codec === 'zstd') return inflate(codec, chunks, bytesOfRows(image, image.segment.height))
-  return decompress(kernelScheme(image), chunks, bytesOfRows(image, piece.y + piece.height))
+  return decompress(kernelScheme(image), chunks, bytesOfRows(image, part.y + part.height))
 }

@@ -1,12 +1,12 @@
 import { type SampleKernel, sampleKernels } from '../../../wasm/samples.ts'
+import type { Band, DecodeRequest, Decoding, Master } from '../../contracts/format.ts'
 import { UnsupportedImageError } from '../../errors.ts'
 import { area, type Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
-import type { Band, DecodeRequest, Decoding, Master } from '../format.ts'
 import { MAX_PASS_PIXELS } from '../shared/limits.ts'
-import { fetchPieces, type Piece, shownPlanes } from './fetch.ts'
+import { fetchPieces, type SegmentWindow, shownPlanes } from './fetch.ts'
 import { bytesOfRows, type Image, segmentsAcross, type TiffLayout } from './image.ts'
-import { PieceDecoder, pieceDecoderBytes } from './piece-decoder.ts'
+import { pieceDecoderBytes, SegmentDecoder } from './segment-decoder.ts'
 
 /** A band that is cut from a single column of segments. */
 const BAND_BYTES = 1 << 20
@@ -16,7 +16,7 @@ const BATCH_BYTES = 4 << 20
 /** For a pass over gigabytes, which must stay far below the limit on subrequests. */
 const LARGE_BATCH_BYTES = 8 << 20
 
-interface Job {
+interface WindowPlan {
   readonly image: Image
   readonly window: Rect
   readonly columns: number
@@ -27,7 +27,7 @@ interface Job {
 const cellsTouched = (start: number, length: number, cell: number) =>
   Math.floor((start + length - 1) / cell) - Math.floor(start / cell) + 1
 
-function* piecesOf({ image, window, columns, bandRows }: Job): Generator<Piece> {
+function* segmentWindowsOf({ image, window, columns, bandRows }: WindowPlan): Generator<SegmentWindow> {
   const { segment } = image
   const right = window.x + window.width
   const bottom = window.y + window.height
@@ -47,17 +47,17 @@ function* piecesOf({ image, window, columns, bandRows }: Job): Generator<Piece> 
   }
 }
 
-async function* decodeBands(kernel: SampleKernel, master: Master, job: Job): AsyncGenerator<Band> {
-  const { image, window, columns, bandRows } = job
+async function* decodeBands(kernel: SampleKernel, master: Master, plan: WindowPlan): AsyncGenerator<Band> {
+  const { image, window, columns, bandRows } = plan
   const channels = image.pixels.packing.channels.length
   const stride = window.width * channels
   kernel.reset()
   const band = kernel.allocate(bandRows * stride)
-  const decoder = new PieceDecoder(kernel, master, image)
+  const decoder = new SegmentDecoder(kernel, master, image)
   let filled = 0
   let remaining = window.height
-  for await (const fetched of fetchPieces(master, image, piecesOf(job), job.batchBytes)) {
-    const { windowX, width, height } = fetched.piece
+  for await (const fetched of fetchPieces(master, image, segmentWindowsOf(plan), plan.batchBytes)) {
+    const { windowX, width, height } = fetched.part
     try {
       await decoder.open(fetched)
       for (let done = 0; done < height; ) {
@@ -101,9 +101,9 @@ export function decodeTiff(master: Master<TiffLayout>, { level, window }: Decode
   )
   const sourceBytes = (segments > planes ? 2 : 1) * batchBytes
 
-  const job = { image, window, columns, bandRows, batchBytes }
+  const plan = { image, window, columns, bandRows, batchBytes }
   return {
     bytes: bandRows * stride + sourceBytes + pieceDecoderBytes(image, longest > batchBytes ? longest : 0),
-    bands: () => sampleKernels.stream((kernel) => decodeBands(kernel, master, job)),
+    bands: () => sampleKernels.stream((kernel) => decodeBands(kernel, master, plan)),
   }
 }

@@ -1,10 +1,11 @@
+import type { ByteRange } from '../../contracts/file.ts'
+import type { Description, Input, Level } from '../../contracts/format.ts'
 import { CorruptImageError, HttpError } from '../../errors.ts'
 import { area } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
 import type { Logger } from '../../runtime/log.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
-import type { ByteRange } from '../../sources/source.ts'
-import type { Description, Input, Level } from '../format.ts'
+import { HEAD_BYTES } from '../../storage/reader.ts'
 import { MAX_FIELD_BYTES } from '../metadata/exif.ts'
 import { type Directory, parseHeader } from '../metadata/ifd.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
@@ -16,7 +17,6 @@ import { groupPages, halvingScale, levelsOf, type Page } from './pages.ts'
 import { Tag } from './tags.ts'
 import { firstWindow, subdirectoryRanges, walkChain, walkSubdirectories } from './walk.ts'
 
-const HEAD_BYTES = 64 << 10
 const EXIF_WINDOW = 16 << 10
 const MAX_LEVELS = 32
 /** A pyramid whose smallest level, or whose tiles, are larger than this does not answer every request quickly. */

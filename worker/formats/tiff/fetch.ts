@@ -1,13 +1,14 @@
 // Brings the segments of a window from storage, in order and in few requests, holding a bounded number of bytes.
+
+import type { ByteRange, ByteReader } from '../../contracts/file.ts'
+import type { Input } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import type { Rect } from '../../geometry.ts'
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
-import type { Input } from '../format.ts'
 import { bytesOfRows, type Image, lineOf, segmentsInPlane } from './image.ts'
 import { locateSegments } from './locate.ts'
 
 /** The part of one strip or tile that a window needs. */
-export interface Piece extends Rect {
+export interface SegmentWindow extends Rect {
   /** Of the segment, in its plane. */
   readonly index: number
   /** The rows that the segment has: the last strip has fewer. */
@@ -20,7 +21,7 @@ export interface Piece extends Rect {
 export type SegmentSource = Uint8Array | ByteRange | undefined
 
 export interface Fetched {
-  readonly piece: Piece
+  readonly part: SegmentWindow
   /** One for each plane that is shown. */
   readonly sources: SegmentSource[]
 }
@@ -32,39 +33,38 @@ export const shownPlanes = ({ pixels }: Image): number[] => [
   ...new Set(pixels.packing.channels.map(({ plane = 0 }) => plane)),
 ]
 
-/** Of uncompressed data, only the lines that the piece touches are read. */
-function neededRange(image: Image, piece: Piece, stored: ByteRange): ByteRange | undefined {
+/** Of uncompressed data, only the lines that the part touches are read. */
+function neededRange(image: Image, part: SegmentWindow, stored: ByteRange): ByteRange | undefined {
   if (stored.offset === 0 && stored.length === 0) return undefined
   if (stored.offset === 0) throw new CorruptImageError('a strip or tile has no place in it')
   if (image.codec !== 'none') return stored
   const line = lineOf(image)
-  const start = Math.floor(piece.y / line.rows) * line.bytes
-  const end = bytesOfRows(image, piece.y + piece.height)
+  const start = Math.floor(part.y / line.rows) * line.bytes
+  const end = bytesOfRows(image, part.y + part.height)
   if (end > stored.length) throw new CorruptImageError('its pixel data ends early')
   return { offset: stored.offset + start, length: end - start }
 }
 
-async function* batches(input: Input, image: Image, pieces: IteratorObject<Piece>, batchBytes: number) {
+async function* batches(input: Input, image: Image, parts: IteratorObject<SegmentWindow>, batchBytes: number) {
   const { reader } = input
   const planeStarts = shownPlanes(image).map((plane) => plane * segmentsInPlane(image))
   for (;;) {
-    const group: Piece[] = []
-    for (let next = pieces.next(); !next.done; next = pieces.next())
-      if (group.push(next.value) === PIECES_AT_ONCE) break
+    const group: SegmentWindow[] = []
+    for (let next = parts.next(); !next.done; next = parts.next()) if (group.push(next.value) === PIECES_AT_ONCE) break
     if (group.length === 0) return
     const indexes = group.flatMap(({ index }) => planeStarts.map((start) => start + index))
     const stored = await locateSegments(input, image, indexes)
     let batch: Fetched[] = []
     let bytes = 0
-    for (const [i, piece] of group.entries()) {
-      const sources = planeStarts.map((_, plane) => neededRange(image, piece, stored[i * planeStarts.length + plane]))
+    for (const [i, part] of group.entries()) {
+      const sources = planeStarts.map((_, plane) => neededRange(image, part, stored[i * planeStarts.length + plane]))
       const length = sources.reduce((sum, range) => sum + (range?.length ?? 0), 0)
       if (bytes + length > batchBytes && batch.length > 0) {
         yield await read(reader, batch, bytes <= batchBytes)
         batch = []
         bytes = 0
       }
-      batch.push({ piece, sources })
+      batch.push({ part, sources })
       bytes += length
     }
     yield await read(reader, batch, bytes <= batchBytes)
@@ -75,17 +75,17 @@ async function read(reader: ByteReader, batch: Fetched[], fits: boolean): Promis
   if (!fits) return batch
   const ranges = batch.flatMap(({ sources }) => sources.filter((source) => source !== undefined)) as ByteRange[]
   const bytes = (await reader.readRanges(ranges)).values()
-  return batch.map(({ piece, sources }) => ({ piece, sources: sources.map((range) => range && bytes.next().value) }))
+  return batch.map(({ part, sources }) => ({ part, sources: sources.map((range) => range && bytes.next().value) }))
 }
 
-/** The pieces with their bytes. The next batch is read while one is decoded, so two are held at once. */
+/** The parts with their bytes. The next batch is read while one is decoded, so two are held at once. */
 export async function* fetchPieces(
   input: Input,
   image: Image,
-  pieces: IteratorObject<Piece>,
+  parts: IteratorObject<SegmentWindow>,
   batchBytes: number,
 ): AsyncGenerator<Fetched> {
-  const source = batches(input, image, pieces, batchBytes)
+  const source = batches(input, image, parts, batchBytes)
   for (let batch = await source.next(); !batch.done; ) {
     const coming = source.next()
     // If decoding stops first, nobody is left to hear that this read failed.

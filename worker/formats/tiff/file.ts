@@ -1,5 +1,5 @@
+import type { ByteRange, ByteReader } from '../../contracts/file.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
-import type { ByteRange, ByteReader } from '../../sources/source.ts'
 import {
   type Directory,
   inlineNumber,

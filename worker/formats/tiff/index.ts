@@ -1,4 +1,4 @@
-import type { Format } from '../format.ts'
+import type { Format } from '../../contracts/format.ts'
 import { parseHeader } from '../metadata/ifd.ts'
 import { codedWith } from './blocks.ts'
 import { jpegSegmentOf } from './codecs.ts'

@@ -1,5 +1,5 @@
+import type { Description, Inspection } from '../../contracts/format.ts'
 import { area } from '../../geometry.ts'
-import type { Description, Inspection } from '../format.ts'
 import { adviceForFlat, PYRAMID_COMMAND } from '../shared/advice.ts'
 import { segmentCount, type TiffLayout } from './image.ts'
 

@@ -1,8 +1,8 @@
 // One JPEG-compressed tile or strip of a TIFF (TIFF technical note 2).
-import { KERNEL_BYTES } from '../../../wasm/jpeg/kernel.ts'
+import { KERNEL_BYTES } from '../../../wasm/jpeg.ts'
+import type { Band } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Rect, Size } from '../../geometry.ts'
-import type { Band } from '../format.ts'
 import { type CodedData, parsingBytes, readStructure, streamingBytes } from '../jpeg/coded-data.ts'
 import { type Frame, isSubsampled } from '../jpeg/structure.ts'
 import { Conversion, windowBands, windowBytes } from '../jpeg/window.ts'

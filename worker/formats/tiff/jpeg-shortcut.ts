@@ -1,14 +1,15 @@
 // Serves a window of JPEG-compressed tiles without making pixels: as stored, or cropped and joined as coefficients.
-import { WRITER_BYTES } from '../../../wasm/jpeg/file-writer.ts'
-import { jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg/kernel.ts'
-import { Marker } from '../../../wasm/jpeg/markers.ts'
-import { quantisersFor } from '../../../wasm/jpeg/tables.ts'
-import { headerOf, joined, type OutputFrame } from '../../../wasm/jpeg/write-headers.ts'
+
+import { jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg.ts'
+import { quantisersFor } from '../../../wasm/jpeg-tables.ts'
+import type { ByteRange } from '../../contracts/file.ts'
+import type { DecodeRequest, Master } from '../../contracts/format.ts'
+import { WRITER_BYTES } from '../../encoders/jpeg/file-writer.ts'
+import { Marker } from '../../encoders/jpeg/markers.ts'
+import { headerOf, joined, type OutputFrame } from '../../encoders/jpeg/write-headers.ts'
 import { type Rect, type Size, sameSize } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import type { ByteRange } from '../../sources/source.ts'
-import type { DecodeRequest, Master } from '../format.ts'
-import { mosaicBytes, mosaicChunks, type Piece } from '../jpeg/mosaic.ts'
+import { type MosaicPart, mosaicBytes, mosaicChunks } from '../jpeg/mosaic.ts'
 import { parseBytes } from '../jpeg/parser.ts'
 import { type Frame, hasOneScan, hasSteps, isSubsampled, mcuSize, stepsOf } from '../jpeg/structure.ts'
 import { holdsYcbcr } from './jpeg-segment.ts'
@@ -35,7 +36,7 @@ const NEAR_QUALITY = 0.47
 /** What reading one baseline tile takes in the kernel, besides its coefficients. */
 const TILE_READER_BYTES = 80_000
 
-type Tile = Omit<Piece, 'range'>
+type Tile = Omit<MosaicPart, 'range'>
 
 /** A row or column of tiles, and the stretch of its pixels that is wanted. */
 interface Span {
@@ -63,11 +64,11 @@ function fitsMcus(window: Rect, { tile, size }: JpegGrid, mcu: Size): boolean {
 const samplingOf = ({ components }: Frame) => components.map(({ across, down }) => `${across}x${down}`).join()
 
 /** Cuts the tiles to the spans. Undefined unless they are sampled alike, and each holds its part of the window. */
-function piecesOf(tiles: Tile[], rows: Span[], columns: Span[]): Piece[][] | undefined {
+function piecesOf(tiles: Tile[], rows: Span[], columns: Span[]): MosaicPart[][] | undefined {
   const { frame } = tiles[0].structure
   const mcu = mcuSize(frame)
   const sampling = samplingOf(frame)
-  const pieces: Piece[][] = rows.map(() => [])
+  const parts: MosaicPart[][] = rows.map(() => [])
   for (const [index, { bytes, structure }] of tiles.entries()) {
     const y = Math.floor(index / columns.length)
     const [row, column] = [rows[y], columns[index % columns.length]]
@@ -79,9 +80,9 @@ function piecesOf(tiles: Tile[], rows: Span[], columns: Span[]): Piece[][] | und
       top: row.from / mcu.height,
       bottom: Math.ceil(row.to / mcu.height),
     }
-    pieces[y].push({ bytes, structure, range })
+    parts[y].push({ bytes, structure, range })
   }
-  return pieces
+  return parts
 }
 
 /** Whether the stored quantisers can go out: they fit a baseline file, and are not far finer than the wanted ones. */
@@ -107,7 +108,7 @@ function asStored({ bytes, structure }: Tile, rgb: boolean): Uint8Array | undefi
 }
 
 /** Undefined if it outgrows `room`, as it can when the stored Huffman tables suit the picture far better than ours. */
-function joinPieces(rows: Piece[][], frame: OutputFrame, room: number): Promise<Uint8Array | undefined> {
+function joinPieces(rows: MosaicPart[][], frame: OutputFrame, room: number): Promise<Uint8Array | undefined> {
   return jpegKernels.use((kernel) => {
     const chunks = []
     for (const chunk of mosaicChunks(kernel, rows, frame)) {
@@ -149,8 +150,8 @@ export async function jpegShortcut(
     }))
     const first = tiles[0].structure
     const usable = first.frame.components.length === grid.channels && fitsMcus(window, grid, mcuSize(first.frame))
-    const pieces = usable && piecesOf(tiles, rows, columns)
-    if (!pieces) return
+    const parts = usable && piecesOf(tiles, rows, columns)
+    if (!parts) return
 
     const wanted = quantisersFor(lossyQuality)
     const quantisers = first.frame.components.map((_, index) => stepsOf(first, index))
@@ -161,12 +162,12 @@ export async function jpegShortcut(
     if (stored) return stored
     // Where new data must be written anyway, full-size colour components cost more bytes than pixels cost time.
     if (rgb || (!keepsSteps && grid.channels === 3 && !isSubsampled(first.frame))) return
-    if (!hasOneScan(first) || mosaicBytes(pieces) > workBytes) return
+    if (!hasOneScan(first) || mosaicBytes(parts) > workBytes) return
     const components = first.frame.components.map(({ across, down }, index) => ({
       across,
       down,
       steps: keepsSteps ? quantisers[index] : wanted[Math.min(index, 1)],
     }))
-    return joinPieces(pieces, { width: window.width, height: window.height, components }, room)
+    return joinPieces(parts, { width: window.width, height: window.height, components }, room)
   })
 }

@@ -1,10 +1,11 @@
 // The tables of where segments are can take megabytes, so they are read in blocks, as tiles ask for them.
+
+import { samplingOf } from '../../bytes.ts'
+import type { ByteRange } from '../../contracts/file.ts'
+import type { Input } from '../../contracts/format.ts'
 import { MB } from '../../runtime/budget.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
-import type { ByteRange } from '../../sources/source.ts'
-import type { Input } from '../format.ts'
 import { numberAt, TYPE_BYTES } from '../metadata/ifd.ts'
-import { viewOf } from '../shared/bytes.ts'
 import { type Image, segmentCount, type Table } from './image.ts'
 
 const BLOCK_ENTRIES = 512
@@ -32,7 +33,7 @@ export async function locateSegments({ reader, scope }: Input, image: Image, ind
   }
   if (missing.length > 0)
     for (const [i, bytes] of (await reader.readRanges(missing)).entries()) {
-      const block = viewOf(new Uint8Array(bytes))
+      const block = samplingOf(new Uint8Array(bytes))
       if (scope.cache.write) blocks.set(missing[i].key, block, bytes.length + 200)
       found.set(missing[i].place, block)
     }

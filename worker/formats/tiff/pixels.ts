@@ -1,6 +1,7 @@
 // What the samples of a TIFF image mean.
+
+import type { Colour } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
-import type { Colour } from '../format.ts'
 import type { Channel, Packing } from '../shared/unpacker.ts'
 import type { Fields } from './file.ts'
 import { type Codec, OLD_JPEG, Photometric, Tag } from './tags.ts'

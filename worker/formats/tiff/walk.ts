@@ -1,7 +1,8 @@
 // Follows the links between directories in as few round trips as their usual places allow.
+
+import type { ByteRange } from '../../contracts/file.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Logger } from '../../runtime/log.ts'
-import type { ByteRange } from '../../sources/source.ts'
 import { type Directory, numbersOf } from '../metadata/ifd.ts'
 import { MAX_PAGES } from '../shared/limits.ts'
 import type { TiffFile } from './file.ts'

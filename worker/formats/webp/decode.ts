@@ -1,6 +1,6 @@
+import { type Band, channelCount, type DecodeRequest, type Decoding, type Master } from '../../contracts/format.ts'
 import { area, intersection, type Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
-import { type Band, channelCount, type DecodeRequest, type Decoding, type Master } from '../format.ts'
 import { type Canvas, canvasBytes, forEachRow, paintedBands, rgbaBands } from '../shared/canvas.ts'
 import { chunksOf, Feed, pacer } from '../shared/feed.ts'
 import type { Frame, WebpLayout } from './describe.ts'

@@ -1,11 +1,12 @@
 // The WebP container, RFC 9649 section 2.
+
+import { bufferOf } from '../../bytes.ts'
+import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { type Rect, sameSize } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
-import type { Description, Input } from '../format.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { framesToPaint } from '../shared/animation.ts'
-import { bufferOf } from '../shared/bytes.ts'
 import { flatPicture } from '../shared/flat.ts'
 import { checkFileSize, checkPage, MAX_ICC_BYTES, MAX_PAGES } from '../shared/limits.ts'
 import { type Bitstream, checkWebpSize, findBitstream, type RiffChunk, riffChunks } from './picture.ts'

@@ -1,10 +1,10 @@
 // One still WebP picture, which libwebp decodes whole.
 import { webpDecoders } from '../../../wasm/codecs/webp-decoder.ts'
+import { latin1, samplingOf } from '../../bytes.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { area, type Rect, type Size, sameSize } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
 import { wholeBlocks } from '../shared/blocks.ts'
-import { latin1, viewOf } from '../shared/bytes.ts'
 import { checkSize } from '../shared/limits.ts'
 
 const MAX_LOSSY_PIXELS = 7e6
@@ -29,7 +29,7 @@ export interface Bitstream extends Size {
 
 /** The chunks between `start` and `end`. Those of odd length are padded. */
 export function* riffChunks(bytes: Uint8Array, start: number, end: number): Generator<RiffChunk> {
-  const view = viewOf(bytes)
+  const view = samplingOf(bytes)
   for (let at = start; at + 8 <= end; ) {
     const length = view.getUint32(at + 4, true)
     if (at + 8 + length > end) throw new CorruptImageError('it is truncated')
@@ -40,7 +40,7 @@ export function* riffChunks(bytes: Uint8Array, start: number, end: number): Gene
 
 /** The first picture among some chunks, from the headers of RFC 6386 section 9.1 and RFC 9649 section 3.2. */
 export function findBitstream(bytes: Uint8Array, from: number, to: number): Bitstream {
-  const view = viewOf(bytes)
+  const view = samplingOf(bytes)
   let alphaStart: number | undefined
   for (const { type, offset, length } of riffChunks(bytes, from, to).take(MAX_PICTURE_CHUNKS)) {
     const end = offset + length

@@ -1,5 +1,6 @@
+import type { Scope } from '../../contracts/scope.ts'
 import type { Logger } from '../../runtime/log.ts'
-import type { Scope } from '../../runtime/scope.ts'
+import { sleep } from '../../runtime/timeout.ts'
 
 const MAX_LINES = 10_000
 const MAX_CHARACTERS = 2_000_000
@@ -36,7 +37,7 @@ export class Batcher {
   }
 
   async #flushAfter(waitMs: number, deadline: number, log: Logger): Promise<void> {
-    await new Promise((resolve) => setTimeout(resolve, waitMs))
+    await sleep(waitMs)
     this.#coveredUntil = 0
     if (await this.flush(log)) return
     const now = Date.now()

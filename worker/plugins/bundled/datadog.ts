@@ -1,6 +1,6 @@
-import { intakeUrl } from '../../config/groups/compatibility.ts'
-import { RELEASE } from '../../config/release.ts'
+import { RELEASE } from '../../release.ts'
 import type { Logger } from '../../runtime/log.ts'
+import { intakeUrl } from '../../settings/groups/compatibility.ts'
 import type { Plugin } from '../plugin.ts'
 import { Batcher } from './batcher.ts'
 import { type Timing, timed } from './timed.ts'

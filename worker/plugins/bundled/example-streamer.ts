@@ -1,4 +1,4 @@
-import type { Source } from '../../sources/source.ts'
+import type { Source } from '../../contracts/source.ts'
 import type { Plugin } from '../plugin.ts'
 
 /** Storage that holds nothing: `testcard:640x480` is a PGM file whose bytes are worked out as they are asked for. */

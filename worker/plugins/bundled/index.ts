@@ -1,4 +1,4 @@
-import type { BundledName } from '../../config/plugin-names.ts'
+import type { BundledName } from '../../settings/plugin-names.ts'
 import type { Plugin } from '../plugin.ts'
 import { datadog } from './datadog.ts'
 import { exampleDecoder } from './example-decoder.ts'

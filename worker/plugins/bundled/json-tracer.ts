@@ -1,6 +1,6 @@
+import { findMount } from '../../http/mounts.ts'
 import { parsePath } from '../../iiif/path.ts'
 import type { ApiVersion } from '../../iiif/version.ts'
-import { findMount } from '../../routes/mounts.ts'
 import type { Logger } from '../../runtime/log.ts'
 import type { Plugin } from '../plugin.ts'
 import { Batcher } from './batcher.ts'

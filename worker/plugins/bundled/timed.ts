@@ -1,5 +1,5 @@
+import type { Scope } from '../../contracts/scope.ts'
 import { HttpError } from '../../errors.ts'
-import type { Scope } from '../../runtime/scope.ts'
 import type { Handler } from '../plugin.ts'
 
 /** One request, from its arrival to its response's headers. */

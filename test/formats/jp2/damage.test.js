@@ -1,0 +1,134 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { HttpError } from '../../../worker/errors.ts'
+import { decodedBlocks } from '../../../worker/formats/jp2/decode/code-block.ts'
+import { budget } from '../../../worker/runtime/budget.ts'
+import { decodeWindow } from '../../support/direct.js'
+import { STYLES } from '../../support/jp2/block-encoder.js'
+import { encode, jp2File } from '../../support/jp2/encoder.js'
+import { encodePackaged } from '../../support/jp2/packaged.js'
+import { decodeAll, open } from '../../support/jp2/windows.js'
+import { maxDifference, picture, seededRandom } from '../../support/pixels.js'
+
+const image = picture(48, 40)
+const tiled = { tileSize: [32, 32], layers: 2, parts: 2, colourTransform: true }
+const FILES = {
+  plain: encode(image),
+  boxed: jp2File(encode(image, { reversible: false, layers: 3, blockStyle: STYLES.bypass })),
+  indexed: encode(image, { ...tiled, plt: true, tlm: true, order: 'RPCL', sop: true, eph: true }),
+  'open-ended': encode(image, { ...tiled, openEnded: true, interleave: true }),
+  packed: encode(image, { ...tiled, packed: 'main', progressions: [{ order: 'CPRL', layers: 1 }, { order: 'PCRL' }] }),
+  ht: encodePackaged(image, { ht: true, levels: 2, block: [16, 16] }),
+}
+
+const markerAt = (bytes, marker) => bytes.indexOf(Buffer.from([0xff, marker]))
+
+function changed(bytes, change) {
+  const copy = Buffer.from(bytes)
+  change(copy)
+  return copy
+}
+
+/** The pixels, or undefined after a refusal that is meant for people. */
+const outcome = (bytes) =>
+  decodeAll(bytes).catch((error) => {
+    assert.ok(error instanceof HttpError, error.stack)
+    assert.match(error.message, /^The source image (is damaged|cannot be read): \w/)
+  })
+
+for (const [name, bytes] of Object.entries(FILES))
+  test(`a truncated file is refused, unless all of its picture is there: ${name}`, async () => {
+    const whole = await decodeAll(bytes)
+    const starts = [...bytes.keys()].filter((at) => bytes[at] === 0xff && [0x90, 0x91].includes(bytes[at + 1]))
+    const sampled = [...bytes.keys()].filter((at) => at < 160 || at % 23 === 0 || at > bytes.length - 8)
+    for (const length of [...starts, ...sampled]) {
+      const pixels = await outcome(bytes.subarray(0, length))
+      if (pixels) assert.equal(maxDifference(pixels, whole), 0, `at ${length} of ${bytes.length}`)
+    }
+    assert.equal(budget.status.reserved, 0)
+  })
+
+test('a damaged file gives an error, or pixels that owe nothing to the image decoded before it', async () => {
+  const random = seededRandom(Number(process.env.JP2_SEED ?? 7))
+  const others = [
+    encodePackaged(picture(70, 70, 3, 5)),
+    encodePackaged(picture(60, 90, 3, 6), { ht: true, loss: 0.001 }),
+  ]
+  let decoded = 0
+  for (let run = 0; run < Number(process.env.JP2_RUNS ?? 180); run++) {
+    const bytes = changed(Object.values(FILES)[run % 6], (copy) => {
+      // Past the image's size, so that the work stays small.
+      const start = markerAt(copy, 0x51) + 12
+      for (let count = 0; count < 2; count++)
+        copy[start + Math.floor(random() ** 3 * (copy.length - start))] = random() * 256
+    })
+    const results = []
+    for (const other of others) {
+      decodedBlocks.clear()
+      await decodeAll(other)
+      results.push(await outcome(bytes))
+    }
+    assert.deepEqual(results[0], results[1], `run ${run}`)
+    if (results[0]) decoded++
+  }
+  assert.ok(decoded > 20)
+  assert.equal(budget.status.reserved, 0)
+})
+
+test('a segmentation symbol shows damage inside a code-block', async () => {
+  const bytes = encode(image, { blockStyle: STYLES.segmentSymbols })
+  await assert.rejects(
+    decodeAll(changed(bytes, (copy) => copy.fill(0x55, copy.length - 100, copy.length - 90))),
+    /code-block is not valid/,
+  )
+})
+
+test('a wrong TLM, or a PLT that does not add up, is done without', async () => {
+  for (const [marker, at] of [
+    [0x55, 11],
+    [0x58, 5],
+  ]) {
+    const bytes = changed(FILES.indexed, (copy) => copy[markerAt(copy, marker) + at]--)
+    assert.equal(maxDifference(await decodeAll(bytes), image), 0)
+  }
+})
+
+test('a missing tile fails only the windows that need it', async () => {
+  const bytes = encode(image, { tileSize: [32, 64] })
+  const master = await open(
+    Buffer.concat([bytes.subarray(0, bytes.lastIndexOf(Buffer.from([0xff, 0x90, 0, 10]))), Buffer.from([0xff, 0xd9])]),
+  )
+  assert.equal((await decodeWindow(master, { window: { x: 0, y: 0, width: 32, height: 1 } })).data[0], image.data[0])
+  await assert.rejects(decodeWindow(master), /lacks tile 1/)
+})
+
+const sized = (side, tileSide) => (copy) => {
+  for (const at of [8, 12]) copy.writeUInt32BE(side, at)
+  for (const at of [24, 28]) copy.writeUInt32BE(tileSide, at)
+}
+
+const ABSURD = {
+  'four billion pixels a side': [sized(4e9, 4e9), /limit is 1000000 a side/],
+  'a million by a million pixels': [sized(1e6, 1e6), /more than 8000000 code-blocks/],
+  'a tile for every pixel': [sized(60_000, 1), /claims 3600000000 tiles/],
+  'tiles of no size': [sized(48, 0), /tiles that miss it/],
+  '38-bit samples': [(copy) => copy.fill(37, 42, 43), /38 bits a sample/],
+  'an arbitrary wavelet': [(copy) => copy.writeUInt8(2, markerAt(copy, 0x52) + 13), /Part 2/],
+  'code-blocks of 1024 by 1024': [
+    (copy) => copy.writeUInt16BE(0x0808, markerAt(copy, 0x52) + 10),
+    /COD or COC marker is not valid/,
+  ],
+  'more levels than steps': [(copy) => copy.writeUInt8(32, markerAt(copy, 0x52) + 9), /fewer steps/],
+}
+
+for (const [name, [change, message]] of Object.entries(ABSURD))
+  test(`a header that claims ${name} is refused when it is described`, () =>
+    assert.rejects(open(changed(FILES.plain, change)), message))
+
+test('a small file that passes a limit of the window decoder goes to OpenJPEG, and a large one is refused', async () => {
+  const gray = picture(20, 20, 1)
+  const bytes = encode(gray, { levels: 0, layers: 17_000 })
+  assert.equal(maxDifference(await decodeAll(bytes), gray), 0)
+  await assert.rejects(open(changed(bytes, sized(9000, 9000))), /more than 16384 layers/)
+  await assert.rejects(decodeAll(bytes.subarray(0, -3000)), /damaged/)
+})

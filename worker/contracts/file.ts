@@ -1,0 +1,39 @@
+export interface ByteRange {
+  readonly offset: number
+  readonly length: number
+}
+
+/** What storage says about one version of a file. */
+export interface FileStat {
+  readonly size: number
+  /** Changes whenever the bytes do: an ETag, or the time and size where there is none. */
+  readonly version: string
+  /** Milliseconds since 1970. */
+  readonly lastModified?: number
+}
+
+/** A file in storage, not yet opened. It belongs to the request that located it. */
+export interface StoredFile {
+  /** Tells this file from every other in any storage. Secret: it is only ever hashed or kept in memory. */
+  readonly location: string
+  /**
+   * One storage request. The range is cut at the end of the file. Throws a 404 `HttpError` if the file is missing,
+   * and `SourceChangedError` if `version` is given and the file has another.
+   */
+  read(range: ByteRange, options: { version?: string; signal: AbortSignal }): Promise<FileStat & { bytes: Uint8Array }>
+}
+
+/** One version of a file, as formats see it. Returned bytes may be shared with a cache: never write to them. */
+export interface ByteReader extends FileStat {
+  /** A short digest of the location and version, safe to use in any cache key. */
+  readonly key: string
+  /** Exactly `length` bytes. A range past the end of the file throws `CorruptImageError`. */
+  read(offset: number, length: number): Promise<Uint8Array>
+  /**
+   * Several ranges at once: near ones are merged and the rest are read side by side. Up to `spareBytes` more are read
+   * through, where that brings the call down to two round trips.
+   */
+  readRanges(ranges: readonly ByteRange[], spareBytes?: number): Promise<Uint8Array[]>
+  /** A long range from start to end, in chunks. Holds at most twice `chunkBytes`, and bypasses the block cache. */
+  stream(range: ByteRange, chunkBytes?: number): AsyncIterable<Uint8Array>
+}

@@ -1,0 +1,23 @@
+import { HttpError } from '../errors.ts'
+import { area, type Size } from '../geometry.ts'
+
+/** The most pixels in an output that must be held whole: 50 MB with alpha. */
+export const MAX_HELD_PIXELS = 12_500_000
+
+/** Refuses an output that its format, or the memory, cannot hold. */
+export function checkSize(format: string, size: Size, { side, pixels = Number.POSITIVE_INFINITY }: Limits): void {
+  const refuse = (limit: string) => {
+    const advice = 'ask for a smaller size, or for png or tif'
+    throw new HttpError(
+      501,
+      `${format} output is limited to ${limit}, and this is ${size.width}x${size.height}; ${advice}`,
+    )
+  }
+  if (Math.max(size.width, size.height) > side) refuse(`${side} pixels a side`)
+  if (area(size) > pixels) refuse(`${pixels / 1e6} megapixels`)
+}
+
+interface Limits {
+  readonly side: number
+  readonly pixels?: number
+}

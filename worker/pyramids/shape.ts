@@ -1,0 +1,90 @@
+import type { CachedMaster } from '../cache/keys.ts'
+import { type Colour, channelCount, type Description, type Level } from '../contracts/format.ts'
+import { digest } from '../digest.ts'
+import { area, type Size, sameSize } from '../geometry.ts'
+import { MB } from '../runtime/budget.ts'
+import type { Settings } from '../settings/schema.ts'
+
+/** Changes with anything that decides what is stored or how it is read. Other versions are left to expire. */
+export const VERSION = 1
+
+const TILE_WIDTH = 512
+/** A row of tiles is held whole, so a wide master gets lower tiles. */
+const TILE_HEIGHTS = [512, 256, 128, 64, 32]
+const MAX_ROW_BYTES = 18 * MB
+/** Keeps the manifest, which lists every tile, near a megabyte. */
+const MAX_TILES = 100_000
+/** The JPEG quality of a copy that costs outputs up to some quality less than 0.5 dB. Finer outputs need a lossless one. */
+const QUALITIES = [
+  { serves: 80, quality: 96 },
+  { serves: 90, quality: 99 },
+]
+
+interface JpegTiles {
+  /** Of the tiles that are decoded. */
+  readonly quality: number
+  /** The finest output that may be made from them. */
+  readonly serves: number
+  /** Of the second copy of each tile, which is sent as it is. */
+  readonly readyQuality: number
+}
+
+/** The shape of one master's pyramid. It follows from the master and the settings, so it is not stored. */
+export interface PyramidShape {
+  /** What the keys of its objects start with. */
+  readonly prefix: string
+  readonly tile: Size
+  /** Each is half the one before, rounded up; the last fits in a viewer's tile. */
+  readonly levels: readonly Level[]
+  /** Of the stored samples. */
+  readonly colour: Colour
+  /** Whether the master's samples are converted to sRGB before they are stored. */
+  readonly converted: boolean
+  /** Missing if the tiles are lossless. */
+  readonly jpeg?: JpegTiles
+}
+
+function levelsOf({ width, height }: Size): Level[] {
+  const levels = [{ scale: 1, width, height }]
+  for (let scale = 2; (2 * Math.max(width, height)) / scale > TILE_WIDTH; scale *= 2)
+    levels.push({ scale, width: Math.ceil(width / scale), height: Math.ceil(height / scale) })
+  return levels
+}
+
+function storedColour(colour: Colour, settings: Settings): Pick<PyramidShape, 'colour' | 'converted'> {
+  const { model, alpha } = colour
+  if (settings['processor.embed_color_profile'] && (model === 'gray' || model === 'rgb'))
+    return { colour, converted: false }
+  return { colour: { model: model === 'gray' ? 'gray' : 'rgb', alpha }, converted: true }
+}
+
+/** Undefined if the master is too large for a pyramid. */
+export function shapeOf({
+  description,
+  folder,
+  reader,
+  page,
+  scope: { settings },
+}: CachedMaster): PyramidShape | undefined {
+  const { colour, converted } = storedColour(description.colour, settings)
+  const height = TILE_HEIGHTS.find((rows) => rows * description.width * channelCount(colour) <= MAX_ROW_BYTES)
+  if (!height || area(description) > 0.75 * MAX_TILES * TILE_WIDTH * height) return undefined
+  const readyQuality = settings['processor.jpg.quality']
+  const fine = colour.alpha ? undefined : QUALITIES.find(({ serves }) => readyQuality <= serves)
+  const jpeg = fine && { ...fine, readyQuality }
+  const source = [reader.key, page, description.format, description.width, description.height]
+  const decisive = [converted, jpeg, settings['processor.downscale_filter'], settings['processor.downscale_linear']]
+  const prefix = `${folder}prepared/${digest(VERSION, source, decisive)}/`
+  return { prefix, tile: { width: TILE_WIDTH, height }, levels: levelsOf(description), colour, converted, jpeg }
+}
+
+/** The index of the master's own level that is the same as one of the pyramid's, or -1. */
+export const ownLevel = ({ levels }: Description, level: Level): number =>
+  levels.findIndex((own) => own.scale === level.scale && sameSize(own, level))
+
+export const tileRowsOf = ({ levels, tile }: PyramidShape, level: number): number =>
+  Math.ceil(levels[level].height / tile.height)
+
+/** The bytes of pixels in one row of tiles that is `width` wide. */
+export const tileRowBytes = ({ tile, colour }: PyramidShape, width: number): number =>
+  tile.height * width * channelCount(colour)

@@ -1,0 +1,69 @@
+import type { RequestLifetime } from './lifetime.ts'
+
+/** A leader that the runtime has ended never reports, so its followers wait no longer than this. */
+const PATIENCE_MS = 20_000
+
+type Outcome<Value> = { readonly value: Value } | 'abandoned' | 'unshared'
+
+interface Call<Value> {
+  readonly deadline: number
+  readonly followers: Set<(outcome: Outcome<Value>) => void>
+}
+
+/**
+ * Lets simultaneous requests do one piece of work once. The first leads and the others follow.
+ * If the leader's client leaves, a follower takes over. If the work fails, each follower tries for itself.
+ */
+export class SingleFlight<Value> {
+  readonly #calls = new Map<string, Call<Value>>()
+  readonly #isPlain: (value: Value) => boolean
+
+  /** `isPlain` tells data that can pass between requests from what belongs to one, such as a stream. */
+  constructor(isPlain: (value: Value) => boolean = () => true) {
+    this.#isPlain = isPlain
+  }
+
+  async run(key: string, scope: RequestLifetime, work: () => Promise<Value>): Promise<Value> {
+    for (let call = this.#calls.get(key); call; call = this.#calls.get(key)) {
+      const outcome = await follow(call, scope.signal)
+      if (outcome === 'unshared') return work()
+      if (outcome !== 'abandoned') return outcome.value
+      this.#forget(key, call)
+    }
+
+    const call: Call<Value> = { deadline: Date.now() + PATIENCE_MS, followers: new Set() }
+    const finish = (outcome: Outcome<Value>) => {
+      this.#forget(key, call)
+      for (const follower of call.followers) follower(outcome)
+    }
+    this.#calls.set(key, call)
+    const result = Promise.try(work)
+    // Without waitUntil a disconnect would end this request before it had told its followers.
+    scope.waitUntil(
+      result.then(
+        (value) => finish(this.#isPlain(value) ? { value } : 'unshared'),
+        () => finish(scope.signal.aborted ? 'abandoned' : 'unshared'),
+      ),
+    )
+    return result
+  }
+
+  #forget(key: string, call: Call<Value>): void {
+    if (this.#calls.get(key) === call) this.#calls.delete(key)
+  }
+}
+
+async function follow<Value>(call: Call<Value>, signal: AbortSignal): Promise<Outcome<Value>> {
+  signal.throwIfAborted()
+  const { promise, resolve } = Promise.withResolvers<Outcome<Value>>()
+  const leave = () => resolve('abandoned')
+  // The timer also keeps the runtime from taking a request with no pending I/O for a hung one.
+  const timer = setTimeout(leave, call.deadline - Date.now())
+  signal.addEventListener('abort', leave)
+  call.followers.add(resolve)
+  const outcome = await promise
+  clearTimeout(timer)
+  signal.removeEventListener('abort', leave)
+  signal.throwIfAborted()
+  return outcome
+}

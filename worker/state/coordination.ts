@@ -1,0 +1,53 @@
+import { CACHE_PREFIX } from '../cache-prefix.ts'
+import type { Env } from '../contracts/scope.ts'
+import { afterPurge, type Generations, NEVER_PURGED, type PurgeTarget } from './generations.ts'
+import type { Task, TaskRequest } from './task.ts'
+
+/** What every isolate has to agree on. The Durable Object owns it and publishes it through KV. */
+export interface SharedState {
+  readonly format: 1
+  /** The time of the last change, made to rise with each one. */
+  readonly revision: number
+  /** Settings changed through the API, as text. */
+  readonly settings: Readonly<Record<string, string>>
+  readonly generations: Generations
+}
+
+export const STATE_KEY = `${CACHE_PREFIX}state/v1`
+
+export const INITIAL_STATE: SharedState = { format: 1, revision: 0, settings: {}, generations: NEVER_PURGED }
+
+export const nextRevision = ({ revision }: SharedState): number => Math.max(revision + 1, Date.now())
+
+export function purgedState(state: SharedState, target: PurgeTarget): SharedState {
+  const revision = nextRevision(state)
+  return { ...state, revision, generations: afterPurge(state.generations, target, revision) }
+}
+
+/** Why a change was not made: a message for each key at fault. */
+export interface RejectedChange {
+  readonly status: 400 | 409
+  readonly errors: Readonly<Record<string, string>>
+}
+
+/** The Durable Object's methods. */
+export interface Coordination {
+  state(): Promise<SharedState>
+  /** The state, for an isolate that did not find it in KV. */
+  republish(): Promise<SharedState>
+  /** All of the changes or none. `null` returns a setting to its default. */
+  configure(changes: Readonly<Record<string, string | null>>): Promise<SharedState | RejectedChange>
+  /** Undefined if too many tasks are waiting. */
+  submit(request: TaskRequest): Promise<{ task: Task; state: SharedState } | undefined>
+  task(uuid: string): Promise<Task | undefined>
+  /** Newest first. */
+  recentTasks(): Promise<Task[]>
+}
+
+const NAME = 'main'
+
+const namespaceOf = (env: Env) => env.COORDINATOR as DurableObjectNamespace | undefined
+
+export const coordinatorOf = (env: Env) => namespaceOf(env)?.getByName(NAME) as Coordination | undefined
+
+export const coordinatorId = (env: Env) => namespaceOf(env)?.idFromName(NAME).toString()

@@ -1,0 +1,27 @@
+import type { Env } from '../contracts/scope.ts'
+import { HttpError } from '../errors.ts'
+import type { Settings } from '../settings/schema.ts'
+import { layeredSettings } from './layers.ts'
+import { refreshState, sharedState } from './shared-state.ts'
+
+const resolved = new WeakMap<Env, { stored: object; settings: Settings }>()
+
+/** The settings as this isolate knows them, without looking for newer ones. */
+export function currentSettings(env: Env): Settings {
+  const stored = sharedState().settings
+  const known = resolved.get(env)
+  if (known?.stored === stored) return known.settings
+  try {
+    const settings = layeredSettings(stored, env)
+    resolved.set(env, { stored, settings })
+    return settings
+  } catch (error) {
+    throw new HttpError(500, `The server is misconfigured: ${(error as Error).message}`)
+  }
+}
+
+/** The settings in force. The same object comes back until one of them changes. */
+export async function loadSettings(env: Env, waitUntil: (work: Promise<unknown>) => void): Promise<Settings> {
+  await refreshState(env, currentSettings(env)['cache.server.refresh_seconds'] * 1000, waitUntil)
+  return currentSettings(env)
+}

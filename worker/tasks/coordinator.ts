@@ -1,0 +1,155 @@
+import { DurableObject } from 'cloudflare:workers'
+import { cleanBatch, startCleanup, targetOf } from '../cache/cleanup.ts'
+import type { Env } from '../contracts/scope.ts'
+import { withTimeout } from '../runtime/timeout.ts'
+import { changedSettings } from '../state/changes.ts'
+import {
+  type Coordination,
+  INITIAL_STATE,
+  nextRevision,
+  purgedState,
+  type SharedState,
+  STATE_KEY,
+} from '../state/coordination.ts'
+import { layeredSettings } from '../state/layers.ts'
+import type { Task, TaskRequest } from '../state/task.ts'
+import { type TaskRecord, TaskTable } from './task-table.ts'
+
+/** KV takes one write a second for each key. */
+const KV_WRITE_GAP_MS = 1000
+const RETRY_MS = KV_WRITE_GAP_MS + 100
+/** With the wait doubling, a task outlasts about two minutes of failures. */
+const MAX_FAILURES = 8
+const PUBLISH_TIMEOUT_MS = 5000
+/** For this long after a write, KV may still say that the key is missing. */
+const KV_LAG_MS = 60_000
+
+const now = () => new Date().toISOString()
+
+/**
+ * The one Durable Object: it orders changes of settings and purges, publishes them through KV, and runs tasks.
+ * Each change is read, made and saved with no `await` in between, so none can be lost.
+ */
+export class Coordinator extends DurableObject<Env> implements Coordination {
+  readonly #tasks = new TaskTable(this.ctx.storage.sql)
+  #state = this.ctx.storage.kv.get<SharedState>('state/v1') ?? INITIAL_STATE
+  /** The revision that KV has, and when it was written. */
+  #published = this.ctx.storage.kv.get<{ revision: number; at: number }>('published/v1') ?? { revision: -1, at: 0 }
+  #publishing = Promise.resolve()
+  #refusedAt = 0
+
+  async state() {
+    return this.#state
+  }
+
+  async republish() {
+    if (Date.now() - this.#published.at > KV_LAG_MS) this.#setPublished(-1)
+    if (this.#isAhead) await this.ctx.storage.setAlarm(Date.now())
+    return this.#state
+  }
+
+  async configure(changes: Readonly<Record<string, string | null>>) {
+    const result = changedSettings(this.#state.settings, changes, this.env)
+    if ('errors' in result) return result
+    this.#save({ ...this.#state, revision: nextRevision(this.#state), settings: result.settings })
+    await this.#announce()
+    return this.#state
+  }
+
+  async submit(request: TaskRequest) {
+    if (this.#tasks.isFull) return undefined
+    const target = targetOf(request)
+    if (target) this.#save(purgedState(this.#state, target))
+    const start = { queued_at: now(), started_at: null, stopped_at: null, examined: 0, deleted: 0 }
+    const task: Task = { uuid: crypto.randomUUID(), ...request, status: 'QUEUED', ...start }
+    this.#tasks.add({ task, revision: this.#state.revision, cleanup: startCleanup(target), failures: 0 })
+    await this.#announce()
+    return { task, state: this.#state }
+  }
+
+  async task(uuid: string) {
+    await this.#schedule()
+    return this.#tasks.find(uuid)
+  }
+
+  async recentTasks() {
+    await this.#schedule()
+    return this.#tasks.recent()
+  }
+
+  /** One batch an alarm, which keeps each invocation far below its limits. */
+  override async alarm(): Promise<void> {
+    await this.#publish()
+    const next = this.#tasks.next()
+    if (next && next.due <= Date.now()) await this.#runBatch(next.record)
+    await this.#schedule()
+  }
+
+  get #isAhead(): boolean {
+    return !!this.env.INFO && this.#published.revision < this.#state.revision
+  }
+
+  #save(state: SharedState): void {
+    this.ctx.storage.kv.put('state/v1', state)
+    this.#state = state
+  }
+
+  #setPublished(revision: number): void {
+    this.#published = { revision, at: Date.now() }
+    this.ctx.storage.kv.put('published/v1', this.#published)
+  }
+
+  /** The alarm is set first, so that a change is published even if this object is ended before it has tried. */
+  async #announce(): Promise<void> {
+    await this.#schedule()
+    await withTimeout(PUBLISH_TIMEOUT_MS, this.#publish()).catch(() => {})
+  }
+
+  async #schedule(): Promise<void> {
+    const due = Math.min(this.#tasks.next()?.due ?? Infinity, this.#isAhead ? Date.now() + RETRY_MS : Infinity)
+    const set = await this.ctx.storage.getAlarm()
+    if (due < (set ?? Infinity)) await this.ctx.storage.setAlarm(due)
+  }
+
+  /** Writes go one at a time, or an older state could land on a newer one. */
+  #publish(): Promise<void> {
+    this.#publishing = this.#publishing.then(async () => {
+      const state = this.#state
+      if (!this.#isAhead || Date.now() - this.#refusedAt < KV_WRITE_GAP_MS) return
+      try {
+        await withTimeout(PUBLISH_TIMEOUT_MS, (this.env.INFO as KVNamespace).put(STATE_KEY, JSON.stringify(state)))
+        this.#setPublished(state.revision)
+      } catch (error) {
+        this.#refusedAt = Date.now()
+        console.warn(`Settings and purges are not yet published, and will be tried again: ${error}`)
+      }
+    })
+    return this.#publishing
+  }
+
+  async #runBatch(record: TaskRecord): Promise<void> {
+    const task: Task = { ...record.task, status: 'RUNNING', started_at: record.task.started_at ?? now() }
+    if (task.verb === 'Sleep') {
+      if (record.task.status === 'QUEUED')
+        this.#tasks.update({ ...record, task }, Date.now() + Math.ceil(task.duration * 1000))
+      else this.#tasks.update({ ...record, task: { ...task, status: 'SUCCEEDED', stopped_at: now() } }, null)
+      return
+    }
+    try {
+      if (this.#isAhead && this.#published.revision < record.revision)
+        throw new Error('KV has not accepted the purge yet')
+      const { generations, settings } = this.#state
+      const rules = { env: this.env, generations, settings: layeredSettings(settings, this.env) }
+      const cleanup = await cleanBatch(record.cleanup, rules)
+      const done = cleanup.stores.length === 0
+      const progress: Task = { ...task, examined: cleanup.examined, deleted: cleanup.deleted }
+      const next: Task = done ? { ...progress, status: 'SUCCEEDED', stopped_at: now() } : progress
+      this.#tasks.update({ ...record, task: next, cleanup, failures: 0 }, done ? null : Date.now())
+    } catch (error) {
+      const failures = record.failures + 1
+      const failed: Task = { ...task, status: 'FAILED', stopped_at: now(), exception: (error as Error).message }
+      if (failures >= MAX_FAILURES) this.#tasks.update({ ...record, task: failed }, null)
+      else this.#tasks.update({ ...record, task, failures }, Date.now() + RETRY_MS * 2 ** record.failures)
+    }
+  }
+}
