@@ -62,6 +62,8 @@ export interface Input {
   readonly page: number
   readonly indexes: IndexStore
   readonly scope: Scope
+  /** Is told of lost pixels that were filled in, so that the log, the inspector and reports can name the master. */
+  onPatch?(flaw: string): void
 }
 
 /** An opened master. */

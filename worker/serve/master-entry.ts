@@ -126,8 +126,9 @@ export class MasterEntry {
   }
 
   #input(reader: ByteReader, { infoFolder }: Place): Input {
-    const { scope, page } = this.#request
-    return { reader, page, scope, indexes: indexStore(scope, infoFolder, reader.key, page) }
+    const { scope, identifier, page } = this.#request
+    const onPatch = (flaw: string) => scope.log.warn(`${identifier} is damaged and was patched: ${flaw}`)
+    return { reader, page, scope, onPatch, indexes: indexStore(scope, infoFolder, reader.key, page) }
   }
 }
 

@@ -10,11 +10,14 @@ import { output } from './groups/output.ts'
 import { overlays } from './groups/overlays.ts'
 import { pdf } from './groups/pdf.ts'
 import { preparation } from './groups/preparation.ts'
+import { presentation } from './groups/presentation.ts'
 import { processor } from './groups/processor.ts'
 import { sources } from './groups/sources.ts'
+import { usage } from './groups/usage.ts'
 
 export const groups = [
   endpoints,
+  presentation,
   http,
   sources,
   access,
@@ -26,6 +29,7 @@ export const groups = [
   caches,
   preparation,
   admin,
+  usage,
   compatibility,
 ] as const satisfies readonly Group[]
 
