@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { dirname, join, relative } from 'node:path'
 
 export const root = join(import.meta.dirname, '../..')
 
@@ -17,7 +17,7 @@ export async function whenStale(output: string, inputs: string[], make: () => Pr
   const hash = createHash('sha256')
   for (const input of inputs) hash.update(readFileSync(input))
   const digest = hash.digest('hex')
-  const stamp = join(root, 'build/.stamps', createHash('sha256').update(output).digest('hex'))
+  const stamp = join(root, 'build/.stamps', createHash('sha256').update(relative(root, output)).digest('hex'))
   if (existsSync(output) && existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return
   for (const path of [output, stamp]) mkdirSync(dirname(path), { recursive: true })
   await make()
