@@ -120,7 +120,8 @@ async function readTrailingBoxes(reader: ByteReader, offset: number, { metadata 
   }
 }
 
-async function readHeaders(reader: ByteReader): Promise<Description<Jp2Layout>> {
+/** As `describe`, under a reservation that the caller holds. */
+export async function readHeaders(reader: ByteReader): Promise<Description<Jp2Layout>> {
   const cursor = new Cursor(reader, reader.size, READ_AHEAD_BYTES)
   const head = await reader.read(0, Math.min(HEAD_BYTES, reader.size))
   cursor.hold(0, head)

@@ -83,7 +83,12 @@ function areaOf({ layout, level }: DecodeTarget, { x, y, width, height }: Rect):
   return { ...corner, x1: Math.min(x0 + x + width, x1), y1: Math.min(y0 + y + height, y1) }
 }
 
-export async function decodeWindow(input: Input, target: DecodeTarget, window: Rect): Promise<Decoding> {
+export async function decodeWindow(
+  input: Input,
+  target: DecodeTarget,
+  window: Rect,
+  index = indexTiles,
+): Promise<Decoding> {
   const { layout } = target
   const { scope, reader } = input
   const channels = layout.channels.length
@@ -91,7 +96,7 @@ export async function decodeWindow(input: Input, target: DecodeTarget, window: R
   const area = areaOf(target, window)
   const strips = stripsOf(target, area, rowBytes)
   const stripBytes = (strips.reduce((most, { y0, y1 }) => Math.max(most, y1 - y0), 0) + 1) * rowBytes
-  const { open, brought } = await indexTiles(input, target, tilesIn(layout.grid, area, 2 ** target.level))
+  const { open, brought } = await index(input, target, tilesIn(layout.grid, area, 2 ** target.level))
   const cells = cellsOf(target, strips, open)
   let next = cells.next()
   const nextBatch = () => {

@@ -58,6 +58,14 @@ async function walk(input: Input, layout: WindowedLayout, indexer: Indexer, curs
 const tooLarge = () =>
   new UnsupportedImageError('the index of its packets is too large; encode it with precincts, RPCL order and PLT')
 
+/** Walks a small codestream that is in memory, under a reservation that the caller holds. */
+export function surveyWithin(input: Input, layout: WindowedLayout, allowedBytes: number): Promise<Uint32Array> {
+  const charge = (bytes: number) => {
+    if (bytes > allowedBytes) throw tooLarge()
+  }
+  return walk(input, layout, new Indexer(layout, false, charge), new Cursor(input.reader, layout.end, layout.end))
+}
+
 /** Walks a codestream, under a reservation of its own. */
 export async function survey(input: Input, layout: WindowedLayout): Promise<Uint32Array> {
   const { reader, scope } = input

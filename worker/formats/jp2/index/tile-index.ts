@@ -95,7 +95,10 @@ export async function indexTiles(input: Input, target: DecodeTarget, tiles: read
   const known = recall(input, input.reader.key)
   const listed = !known && layout.tileParts && (await tileByTile(input, target, tiles))
   if (listed) return listed
-  const words = known ?? (await sharedSurvey(input, layout))
+  return surveyed(layout, known ?? (await sharedSurvey(input, layout)), tiles)
+}
+
+export function surveyed(layout: WindowedLayout, words: Uint32Array, tiles: readonly number[]): TileIndex {
   const absent = tiles.find((tile) => words[SURVEY_TILES + tile] === 0)
   if (absent !== undefined) throw new CorruptImageError(`its JPEG 2000 codestream lacks tile ${absent}`)
   return { open: (tile) => openTile(layout, tile, words, words[SURVEY_TILES + tile]), brought: [] }
