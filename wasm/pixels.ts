@@ -46,6 +46,7 @@ interface PixelFunctions {
   convertLab(from: number, to: number, pixels: number, channels: number, table: number): void
   convertInks(from: number, to: number, pixels: number, channels: number): void
   toRgb(from: number, to: number, pixels: number, channels: number): void
+  toRgba(from: number, to: number, pixels: number, channels: number): void
   toGray(from: number, to: number, pixels: number, channels: number): void
   flatten(from: number, to: number, pixels: number, channels: number, colours: number, background: number): void
   mapLevels(from: number, to: number, pixels: number, channels: number, table: number): void

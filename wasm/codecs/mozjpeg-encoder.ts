@@ -26,15 +26,18 @@ const pool = new InstancePool<Emscripten<Api>>({
 /** The heap and the result. Noise at quality 100 takes the most: 29.5 and 1.4 bytes a pixel. */
 export const mozjpegBytes = (width: number, height: number): number => 3 * MB + 31 * (width + 15) * (height + 15)
 
-/** A whole RGBA picture as a progressive JPEG, in gray or in YCbCr 4:2:0. */
-export function encodeProgressive(
+/** A whole RGBA picture as a JPEG, in gray or in YCbCr 4:2:0. */
+export function encodeWithMozjpeg(
   rgba: Uint8Array,
   { width, height, channels, quality }: Record<'width' | 'height' | 'channels' | 'quality', number>,
+  progressive: boolean,
 ): Promise<Uint8Array> {
   return pool.use(({ api }) =>
     api.encode(rgba, width, height, {
       ...defaultOptions,
       quality,
+      progressive,
+      baseline: !progressive,
       quant_table: STANDARD_QUANTISERS,
       auto_subsample: false,
       color_space: channels === 1 ? GRAY : YCBCR,

@@ -24,8 +24,8 @@ export const lossyWebpBytes = (pixels: number, quality: number): number => 2.5 *
 /** A whole WebP file of the simple lossy kind, from pixels that are all opaque. */
 export function encodeLossyWebp(rgba: Uint8Array, width: number, height: number, quality: number): Promise<Uint8Array> {
   return encoders.use(({ api }) => {
-    // Methods above 2 take three times as long, for files a few percent smaller.
-    const file = api.encode(rgba, width, height, { ...defaultOptions, quality, method: 2 })
+    // Higher methods take up to four times as long, for files a few percent smaller.
+    const file = api.encode(rgba, width, height, { ...defaultOptions, quality, method: 0 })
     if (!file) throw new Error('libwebp could not encode the picture')
     return file
   })

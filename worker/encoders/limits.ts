@@ -1,8 +1,13 @@
 import { HttpError } from '../errors.ts'
 import { area, type Size } from '../geometry.ts'
+import type { Raster } from '../raster/raster.ts'
+import { budget } from '../runtime/budget.ts'
 
 /** The most pixels in an output that must be held whole: 50 MB with alpha. */
 export const MAX_HELD_PIXELS = 12_500_000
+
+/** What an encoder may hold beside its raster. It is under the whole budget, so that no choice gets a request refused. */
+export const roomBeside = (raster: Raster): number => budget.share(11 / 12) - raster.bytes
 
 /** Refuses an output that its format, or the memory, cannot hold. */
 export function checkSize(format: string, size: Size, { side, pixels = Number.POSITIVE_INFINITY }: Limits): void {

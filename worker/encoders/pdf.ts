@@ -1,6 +1,7 @@
 import type { Raster } from '../raster/raster.ts'
 import type { EncodeRequest, Encoder, Encoding } from './encoder.ts'
 import { jpegChunks, jpegEncoderBytes, MAX_JPEG_SIDE } from './jpeg/encode.ts'
+import { mozjpegEncoding } from './jpeg/mozjpeg.ts'
 import { deflatedScanlines, scanlineBytes } from './scanlines.ts'
 import { isBilevel } from './strips.ts'
 
@@ -49,6 +50,9 @@ function imageData(raster: Raster, request: EncodeRequest): Encoding & { entries
   if (quality && Math.max(width, height) <= MAX_JPEG_SIDE) {
     const options = { width, height, channels, quality }
     const entries = '/BitsPerComponent 8/Filter/DCTDecode'
+    // A PDF is a file to keep, so its size counts for more than the wait.
+    const smallest = mozjpegEncoding(raster, options, { progressive: false })
+    if (smallest) return { entries, ...smallest }
     return { entries, bytes: jpegEncoderBytes(options), chunks: () => jpegChunks(raster.bands(), options) }
   }
   const bilevel = isBilevel(raster, request.plan)

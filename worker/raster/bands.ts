@@ -105,6 +105,15 @@ export function mapPixels(input: Raster, { channels, table = new Uint8Array(), r
   return { ...input, channels, bytes, bands: () => rowKernels.stream(bands) }
 }
 
+/** Four bytes a pixel, as packaged encoders want them. */
+export const asRgba = (input: Raster): Raster =>
+  input.channels === 4
+    ? input
+    : mapPixels(input, {
+        channels: 4,
+        run: (kernel, from, to, pixels) => kernel.toRgba(from, to, pixels, input.channels),
+      })
+
 /** A step that draws on a copy of each band between rows `from` and `to`: a decoder's own bands may be cached. */
 export function drawOn(
   input: Raster,

@@ -33,3 +33,15 @@ export function toRgb(from: usize, to: usize, pixels: usize, channels: usize): v
   for (const end = from + pixels * channels; from < end; from += channels, to += channels + 2)
     store<u32>(to, <u32>load<u8>(from) * 0x010101 + ((<u32>load<u8>(from, 1)) << 24))
 }
+
+/** Four bytes a pixel, from any number of channels. Alpha is kept, or else opaque. */
+export function toRgba(from: usize, to: usize, pixels: usize, channels: usize): void {
+  // The bytes of four pixels that each of the sixteen is taken from.
+  let picks = i32x4(0x03020100, 0x07060504, 0x0b0a0908, 0x0f0e0d0c)
+  if (channels === 1) picks = i32x4(0, 0x010101, 0x020202, 0x030303)
+  if (channels === 2) picks = i32x4(0x01000000, 0x03020202, 0x05040404, 0x07060606)
+  if (channels === 3) picks = i32x4(0x020100, 0x050403, 0x080706, 0x0b0a09)
+  const opaque = i32x4.splat(channels & 1 ? 0xff000000 : 0)
+  for (const end = to + 4 * pixels; to < end; from += 4 * channels, to += 16)
+    v128.store(to, v128.or(i8x16.swizzle(v128.load(from), picks), opaque))
+}

@@ -9,6 +9,11 @@ export const output = {
       changesBytes: true,
       help: 'Write whole images of up to about 17 megapixels as progressive JPEG. Regions and tiles are always baseline.',
     }),
+    'processor.jpg.encoder': choice(['builtin', 'mozjpeg'], {
+      default: 'builtin',
+      changesBytes: true,
+      help: 'With mozjpeg, whole images of up to about 1.2 megapixels are a tenth smaller, and take up to 0.3 s longer to make.',
+    }),
     'processor.webp.quality': integer({ default: 80, min: 1, max: 100, changesBytes: true, help: 'WebP quality.' }),
     'processor.tif.compression': choice(['LZW', 'Deflate', 'JPEG', 'RLE', 'None', ''], {
       default: 'LZW',
