@@ -3,6 +3,7 @@ import type { Logger } from '../runtime/log.ts'
 import type { Settings } from '../settings/schema.ts'
 import type { Delegate } from './delegate.ts'
 import type { Format } from './format.ts'
+import type { Meter } from './meter.ts'
 import type { Source } from './source.ts'
 
 /** The Worker's bindings. Settings arrive here too, in their environment spelling. */
@@ -40,4 +41,6 @@ export interface Scope extends RequestLifetime {
   readonly log: Logger
   readonly cache: CacheUse
   readonly extensions: Extensions
+  /** Missing where usage is not counted. */
+  readonly meter?: Meter
 }
