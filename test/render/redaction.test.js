@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { FILTERS } from '../../worker/render/filters.ts'
+import { FILTERS } from '../../worker/raster/filters.ts'
 import { wideProfile } from '../support/make/profiles.js'
 import { maxDifference, picture } from '../support/pixels.js'
 import { crop, pyramid, renderBytes, renderPixels, resized, syntheticMaster } from '../support/synthetic.js'

@@ -3,11 +3,11 @@ import { HttpError } from '../errors.ts'
 import { area } from '../geometry.ts'
 import type { Plan } from '../iiif/plan.ts'
 import type { Raster } from '../raster/raster.ts'
+import { windowOf } from '../raster/scale.ts'
 import { MB } from '../runtime/budget.ts'
 import { beforeOrienting, combinedReorientation, orientedSize, type Reorientation } from './orientation.ts'
 import { orient, reordersRows } from './steps/orient.ts'
 import { rotate } from './steps/rotate.ts'
-import { windowOf } from './steps/scale.ts'
 import { type RenderSetup, unrotated } from './unrotated.ts'
 
 /** The most of a picture that is held in order to orient it. A larger one is read again for each strip of this size. */

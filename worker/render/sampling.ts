@@ -1,9 +1,9 @@
 import type { Description, Level } from '../contracts/format.ts'
 import { area } from '../geometry.ts'
 import type { Plan } from '../iiif/plan.ts'
+import type { Axis } from '../raster/axis.ts'
+import { FILTERS } from '../raster/filters.ts'
 import type { Settings } from '../settings/schema.ts'
-import type { Axis } from './axis.ts'
-import { FILTERS } from './filters.ts'
 import { beforeOrienting, orientedSize, reorientationOf } from './orientation.ts'
 
 /** A level may be this much smaller than the output needs, since its size and the output's are both rounded. */

@@ -2,9 +2,9 @@ import type { Master } from '../contracts/format.ts'
 import { encoders } from '../encoders/index.ts'
 import { area } from '../geometry.ts'
 import type { Plan } from '../iiif/plan.ts'
-import { isCrop } from './axis.ts'
+import { isCrop } from '../raster/axis.ts'
+import { windowOf } from '../raster/scale.ts'
 import { encodeRequestFor } from './encode-request.ts'
-import { windowOf } from './steps/scale.ts'
 import { setupFor } from './unrotated.ts'
 
 /** A format's own JPEG comes whole, so only tiles are asked for. */

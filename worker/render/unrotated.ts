@@ -1,14 +1,14 @@
 import type { Master } from '../contracts/format.ts'
 import type { Rect } from '../geometry.ts'
 import type { OutputFormat, Plan } from '../iiif/plan.ts'
+import { partOf } from '../raster/axis.ts'
 import { type Step, through } from '../raster/bands.ts'
 import type { Raster } from '../raster/raster.ts'
-import { partOf } from './axis.ts'
+import { scale, windowOf } from '../raster/scale.ts'
 import { conversionFor } from './colour/index.ts'
 import { type Sampling, samplingOf } from './sampling.ts'
 import { decode } from './steps/decode.ts'
 import { hiddenInOutput, hiddenOnLevel, redact } from './steps/redact.ts'
-import { scale, windowOf } from './steps/scale.ts'
 import { sharpen, sharpenMargin } from './steps/sharpen.ts'
 
 /** What all pieces of one picture share. */

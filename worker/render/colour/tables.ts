@@ -1,6 +1,6 @@
 // lcms is asked for a profile's colours once, and a kernel applies the answers: see wasm/kernels/pixels/colour.ts.
 import type { Lcms } from '../../../wasm/codecs/lcms.ts'
-import { D50, FROM_XYZ, linearCurves, WHITE } from '../srgb.ts'
+import { D50, FROM_XYZ, linearCurves, WHITE } from '../../raster/srgb.ts'
 
 /** Grid points to a side, by number of channels: those that lcms uses for its own tables. */
 export const GRID_POINTS: Readonly<Record<number, number>> = { 3: 33, 4: 17 }

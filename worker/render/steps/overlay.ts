@@ -3,13 +3,13 @@ import type { Size } from '../../geometry.ts'
 import type { Overlay } from '../../iiif/plan.ts'
 import { collect, rasterOf, type Step, sampleCount } from '../../raster/bands.ts'
 import type { Raster } from '../../raster/raster.ts'
+import { resize } from '../../raster/scale.ts'
 import { type Position, parsePosition } from '../../settings/overlay-position.ts'
 import { blend } from '../overlay/blend.ts'
 import { fontsNamed } from '../overlay/fonts.ts'
 import { loadImage } from '../overlay/image.ts'
 import { checkOverlay } from '../overlay/index.ts'
 import { textLayer } from '../overlay/text.ts'
-import { resize } from './scale.ts'
 
 /** Copies of a layer side by side over a whole picture, one with its corner at the centre. */
 function repeated(layer: Raster, { width, height }: Size): Raster {

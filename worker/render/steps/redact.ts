@@ -1,8 +1,8 @@
 import type { Master } from '../../contracts/format.ts'
 import { intersection, type Rect, uprightSize } from '../../geometry.ts'
+import type { Axis } from '../../raster/axis.ts'
 import { drawOn, hasAlpha } from '../../raster/bands.ts'
 import type { Raster } from '../../raster/raster.ts'
-import type { Axis } from '../axis.ts'
 import { beforeOrienting, reorientationOf } from '../orientation.ts'
 import { levelScale } from '../sampling.ts'
 
