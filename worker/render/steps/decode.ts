@@ -8,6 +8,11 @@ export async function decode(master: Master, request: DecodeRequest): Promise<Ra
   const { width, height } = request.window
   const channels = channelCount(master.description.colour)
   const decoding = await master.format.decode(master, request)
+  // A master that is read from its start costs all the rows above the window too.
+  const { access, levels } = master.description
+  master.scope.meter?.decoded(
+    access === 'sequential' ? levels[request.level].width * (request.window.y + height) : width * height,
+  )
 
   // Later steps reuse their buffers, so a decoder that gave too little would let another picture's pixels through.
   async function* bands() {
