@@ -20,6 +20,17 @@ export interface Colour {
   readonly alpha: boolean
   /** The embedded ICC profile, unchecked. */
   readonly icc?: Uint8Array
+  /** Set where the profile is linear: it then applies to `(sample / 255) ** gamma`, and does not fit the samples as they are. */
+  readonly gamma?: number
+}
+
+/** How gray or RGB samples become 8-bit ones, where that is no plain scaling. Alpha is left as it is. */
+export interface Tone {
+  /** The samples that become black and white, on a scale where plain scaling has them at 0 and 1. */
+  readonly low: number
+  readonly high: number
+  /** The result is then raised to `1 / gamma`, which keeps the shadows of linear light. */
+  readonly gamma?: number
 }
 
 /** Embedded metadata, parsed, in the shape that delegates see. */
@@ -42,7 +53,15 @@ export interface Description<Layout = unknown> extends Size {
   readonly levels: readonly Level[]
   /** `sequential` when a window costs as much as everything before it. Large ones get a prepared pyramid. */
   readonly access: 'random' | 'sequential'
+  /** How many pixels decoding all of it takes, where that is not its own area: a PDF page's scan or images. */
+  readonly decodedPixels?: number
   readonly colour: Colour
+  /** Set by a built-in format whose samples have over 8 bits, and which applies `tone` itself before it cuts them. */
+  readonly deep?: boolean
+  /** One for all levels and windows, so that tiles agree. */
+  readonly tone?: Tone
+  /** Set where release 0.1.0 read other pixels for this page. Stored copies of them are named by it. */
+  readonly revision?: string
   readonly metadata: Metadata
   /** Whatever else the format needs in order to decode. */
   readonly layout: Layout

@@ -30,6 +30,11 @@ export const processor = {
       changesBytes: true,
       help: 'The strength of an unsharp mask on every image, from 0 to 1.',
     }),
+    'processor.normalize': boolean({
+      default: false,
+      changesBytes: true,
+      help: 'Stretch gray and RGB masters so that their darkest sample is black and their lightest white. It suits dark scientific images. One range is measured for the whole image when it is first opened.',
+    }),
     'processor.embed_color_profile': boolean({
       default: false,
       changesBytes: true,
