@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process'
-import { once } from 'node:events'
 import { bundleWorker } from '../cli/bundle.ts'
 import { startLocalWorker } from '../cli/local-worker.ts'
-import { freePort, type Server } from './servers.ts'
+import { type Scales, scalesFor, useV8Flags } from '../test/support/weigh.ts'
+import type { Server } from './servers.ts'
 
 /** What one request cost in storage reads. */
 export interface RequestUsage {
@@ -18,8 +18,8 @@ export interface Edgeloupe extends Server {
   usage(): Promise<{ budget: { peak: number; reserved: number }; requests: RequestUsage[] }>
   /** The resident bytes of the whole workerd process, with its stand-ins for KV, R2 and the cache. */
   residentBytes(): number
-  /** What the isolate holds after a full collection: JavaScript heap, buffers and WASM memory. Needs `weighed`. */
-  liveBytes(): Promise<number>
+  /** Needs `weighed`. */
+  scales(): Promise<Scales>
 }
 
 interface EdgeloupeOptions {
@@ -30,41 +30,26 @@ interface EdgeloupeOptions {
   readDelay?: number
   /** Opens V8's inspector and collector. */
   weighed?: boolean
+  v8Flags?: readonly string[]
+  /** The masters are read through the R2 binding, not as files. */
+  bucket?: boolean
 }
 
 const COUNTED = `import { withProductionLimits as wrap } from './test/support/production-limits.js'`
 
-/** Requests make new garbage at once, so the heap is sampled all through `collect` and the least sample counts. */
-async function weigh(inspectorPort: number, collect: () => Promise<number>): Promise<number> {
-  const inspector = new WebSocket(`ws://127.0.0.1:${inspectorPort}/core:user:edgeloupe`)
-  await once(inspector, 'open')
-  const ask = async () => {
-    inspector.send(JSON.stringify({ id: 1, method: 'Runtime.getHeapUsage' }))
-    const [{ data }] = await once(inspector, 'message')
-    const { usedSize, backingStorageSize } = JSON.parse(data).result
-    return usedSize + backingStorageSize
-  }
-  let collecting = true
-  const wasmBytes = collect().finally(() => {
-    collecting = false
-  })
-  let heapBytes = await ask()
-  while (collecting) heapBytes = Math.min(heapBytes, await ask())
-  heapBytes = Math.min(heapBytes, await ask())
-  inspector.close()
-  return heapBytes + (await wasmBytes)
-}
-
 /** A new workerd with empty caches and the derivative cache off. */
 export async function startEdgeloupe(images: string, options: EdgeloupeOptions = {}): Promise<Edgeloupe> {
   const modules = await bundleWorker(`
+    ${options.weighed ? `import { withWeighProbe } from './test/support/weigh-probe.js'` : ''}
+    import { withFolderAsBucket } from './bench/far-bucket.js'
     ${options.counted ? COUNTED : `import { withProbes as wrap } from './bench/probes.js'`}
     import server from './worker/index.ts'
     export * from './worker/durable-objects.ts'
-    export default wrap(server)`)
+    const wrapped = ${options.bucket ? 'withFolderAsBucket(wrap(server))' : 'wrap(server)'}
+    export default ${options.weighed ? 'withWeighProbe(wrapped)' : 'wrapped'}`)
   const log: string[] = []
-  const inspectorPort = options.weighed ? await freePort() : undefined
-  process.env.MINIFLARE_WORKERD_V8_FLAGS = options.weighed ? '--expose-gc' : ''
+  const inspectorPort = options.weighed ? 0 : undefined
+  useV8Flags(...(options.v8Flags ?? []))
   const { url, miniflare } = await startLocalWorker({
     modules,
     images,
@@ -82,7 +67,7 @@ export async function startEdgeloupe(images: string, options: EdgeloupeOptions =
     log,
     usage: () => probe('usage'),
     residentBytes: () => 1024 * Number(output('ps', '-o', 'rss=', '-p', pid)),
-    liveBytes: () => weigh(Number(inspectorPort), () => probe('collect')),
+    scales: () => scalesFor(miniflare, url),
     stop: () => miniflare.dispose(),
   }
 }

@@ -64,16 +64,18 @@ async function crowd(server: Edgeloupe, visits: Visit[], expected: Map<string, s
     }
   }
   const idle = server.residentBytes()
+  const scales = await server.scales()
   const growth: number[] = []
   const live: number[] = []
   async function watch() {
     while (Date.now() < end) {
       await sleep(1000)
       growth.push((server.residentBytes() - idle) / MB)
-      if (growth.length % 3 === 0) live.push((await server.liveBytes()) / MB)
+      if (growth.length % 3 === 0) live.push((await scales.live()).total / MB)
     }
   }
   await Promise.all([watch(), ...Array.from({ length: VIEWERS }, viewer)])
+  scales.close()
   return { tally, growth, live }
 }
 

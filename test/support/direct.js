@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto'
 import { channelCount } from '../../worker/contracts/format.ts'
 import { CorruptImageError } from '../../worker/errors.ts'
+import { Lease } from '../../worker/runtime/buffers.ts'
 import { createLogger } from '../../worker/runtime/log.ts'
 import { resolveSettings } from '../../worker/settings/schema.ts'
 
@@ -20,16 +21,23 @@ export function memoryReader(bytes) {
     if (!(offset >= 0 && length >= 0 && offset + length <= bytes.length)) throw new CorruptImageError('it is truncated')
     return new Uint8Array(bytes.buffer, bytes.byteOffset + offset, length)
   }
+  // A copy is emptied with its lease, so that a format which uses it too late fails here too.
+  const lent = (range, lease) => (lease ? lease.hold(slice(range).slice()) : slice(range))
   const key = createHash('sha1').update(bytes).digest('hex')
   return {
     key,
     version: key,
     size: bytes.length,
-    read: async (offset, length) => slice({ offset, length }),
-    readRanges: async (ranges) => ranges.map(slice),
-    async *stream({ offset, length }, chunkBytes = 1 << 20) {
+    read: async (offset, length, lease) => lent({ offset, length }, lease),
+    readRanges: async (ranges, _spareBytes, lease) => ranges.map((range) => lent(range, lease)),
+    async *stream({ offset, length }, chunkBytes = 1 << 20, { reuse } = {}) {
+      const lease = reuse ? new Lease() : undefined
       for (let done = 0; done < length; done += chunkBytes)
-        yield slice({ offset: offset + done, length: Math.min(chunkBytes, length - done) })
+        try {
+          yield lent({ offset: offset + done, length: Math.min(chunkBytes, length - done) }, lease)
+        } finally {
+          lease?.release()
+        }
     },
   }
 }

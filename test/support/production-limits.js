@@ -34,14 +34,23 @@ async function subrequest(name, call) {
   }
 }
 
+/** R2 takes every key, and the prefix of a listing, in its composed spelling. */
+function inNfc(method, [first, ...rest]) {
+  const composed = (value) => (typeof value === 'string' ? value.normalize('NFC') : value)
+  if (method !== 'list') return [Array.isArray(first) ? first.map(composed) : composed(first), ...rest]
+  const names = ['prefix', 'startAfter'].filter((name) => first?.[name])
+  return [{ ...first, ...Object.fromEntries(names.map((name) => [name, composed(first[name])])) }]
+}
+
 function counted(name, binding) {
+  const isBucket = name === 'MASTERS' || name === 'CACHE'
   return new Proxy(binding, {
     get(target, key) {
       const value = target[key]
       if (typeof value !== 'function') return value
       if (!STORAGE_METHODS.includes(key)) return (...args) => target[key](...args)
       if (name === 'MASTERS' && (key === 'put' || key === 'delete')) breaches.push(`MASTERS.${key} was called`)
-      return (...args) => subrequest(`${name}.${key}`, () => target[key](...args))
+      return (...args) => subrequest(`${name}.${key}`, () => target[key](...(isBucket ? inNfc(key, args) : args)))
     },
   })
 }
@@ -85,5 +94,6 @@ export function withProductionLimits(worker) {
       return report
     },
     scheduled: (event, env, context) => run('scheduled', env, (counted) => worker.scheduled(event, counted, context)),
+    queue: (batch, env, context) => run('queue', env, (counted) => worker.queue(batch, counted, context)),
   }
 }

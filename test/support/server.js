@@ -2,11 +2,18 @@ import assert from 'node:assert/strict'
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { bundleWorker } from '../../cli/bundle.ts'
 import { startLocalWorker } from '../../cli/local-worker.ts'
 import { toPixels } from './pixels.js'
 
 const bundles = new Map()
+
+/** `EDGELOUPE_TEST_INSTRUMENT` may name a module whose default export takes a Worker's modules and returns others. */
+async function instrumented(modules) {
+  const path = process.env.EDGELOUPE_TEST_INSTRUMENT
+  return path ? (await import(pathToFileURL(path))).default(modules) : modules
+}
 
 /**
  * The modules of a Worker under production's limits. `delegate` is a path from the project's root; `worker` is the
@@ -24,7 +31,7 @@ export function testModules({ delegate = 'delegates/default.ts', worker } = {}) 
     ${server}
     export * from './worker/durable-objects.ts'
     export default withProductionLimits(server)`
-  if (!bundles.has(entry)) bundles.set(entry, bundleWorker(entry))
+  if (!bundles.has(entry)) bundles.set(entry, bundleWorker(entry).then(instrumented))
   return bundles.get(entry)
 }
 

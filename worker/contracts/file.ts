@@ -1,3 +1,5 @@
+import type { Lease } from '../runtime/buffers.ts'
+
 export interface ByteRange {
   readonly offset: number
   readonly length: number
@@ -23,17 +25,23 @@ export interface StoredFile {
   read(range: ByteRange, options: { version?: string; signal: AbortSignal }): Promise<FileStat & { bytes: Uint8Array }>
 }
 
-/** One version of a file, as formats see it. Returned bytes may be shared with a cache: never write to them. */
+/**
+ * One version of a file, as formats see it. Returned bytes may be shared with a cache: never write to them.
+ * With a `lease` they last until it is released, and leave no garbage. Without one they last for good.
+ */
 export interface ByteReader extends FileStat {
   /** A short digest of the location and version, safe to use in any cache key. */
   readonly key: string
   /** Exactly `length` bytes. A range past the end of the file throws `CorruptImageError`. */
-  read(offset: number, length: number): Promise<Uint8Array>
+  read(offset: number, length: number, lease?: Lease): Promise<Uint8Array>
   /**
    * Several ranges at once: near ones are merged and the rest are read side by side. Up to `spareBytes` more are read
    * through, where that brings the call down to two round trips.
    */
-  readRanges(ranges: readonly ByteRange[], spareBytes?: number): Promise<Uint8Array[]>
-  /** A long range from start to end, in chunks. Holds at most twice `chunkBytes`, and bypasses the block cache. */
-  stream(range: ByteRange, chunkBytes?: number): AsyncIterable<Uint8Array>
+  readRanges(ranges: readonly ByteRange[], spareBytes?: number, lease?: Lease): Promise<Uint8Array[]>
+  /**
+   * A long range from start to end, in chunks. Holds at most twice `chunkBytes`, and bypasses the block cache.
+   * With `reuse`, a chunk lasts only until the next is asked for or the stream is left, and leaves no garbage.
+   */
+  stream(range: ByteRange, chunkBytes?: number, options?: { reuse?: boolean }): AsyncIterable<Uint8Array>
 }

@@ -1,10 +1,13 @@
 import { budget, type Spare } from './budget.ts'
 
 /** What a map entry and its key cost besides the value. */
-const ENTRY_OVERHEAD = 160
+export const ENTRY_OVERHEAD = 160
 
 /** Every memory cache of this isolate, for purges and status reports. */
-export const memoryCaches: MemoryCache<unknown>[] = []
+export const memoryCaches: Pick<
+  MemoryCache<unknown>,
+  'name' | 'size' | 'bytes' | 'maxBytes' | 'hits' | 'misses' | 'clear'
+>[] = []
 
 /**
  * A least-recently-used cache whose bytes count against the budget and give way to work.
@@ -47,7 +50,7 @@ export class MemoryCache<Value> implements Spare {
     const bytes = valueBytes + key.length + ENTRY_OVERHEAD
     if (bytes > this.maxBytes) return
     while (this.bytes + bytes > this.maxBytes) this.evict()
-    if (!budget.makeRoom(bytes)) return
+    if (!budget.makeRoomForSpare(bytes)) return
     this.#entries.set(key, { value, bytes })
     this.bytes += bytes
   }

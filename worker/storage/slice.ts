@@ -13,8 +13,8 @@ export function sliceOf(reader: ByteReader, slice: ByteRange): ByteReader {
     size: slice.length,
     version: reader.version,
     lastModified: reader.lastModified,
-    read: async (offset, length) => reader.read(inWhole({ offset, length }).offset, length),
-    readRanges: async (ranges, spareBytes) => reader.readRanges(ranges.map(inWhole), spareBytes),
-    stream: (range, chunkBytes) => reader.stream(inWhole(range), chunkBytes),
+    read: async (offset, length, lease) => reader.read(inWhole({ offset, length }).offset, length, lease),
+    readRanges: async (ranges, spareBytes, lease) => reader.readRanges(ranges.map(inWhole), spareBytes, lease),
+    stream: (range, chunkBytes, options) => reader.stream(inWhole(range), chunkBytes, options),
   }
 }

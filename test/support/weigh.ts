@@ -1,0 +1,76 @@
+// Weighs a local Worker's isolate through V8's inspector. The Worker has to be inside `withWeighProbe`.
+import { once } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Miniflare } from 'miniflare'
+
+/** In bytes. */
+export interface Weight {
+  readonly heap: number
+  readonly buffers: number
+  readonly wasm: number
+  readonly total: number
+}
+
+export interface Scales {
+  /** Committed heap, buffers and WASM memory, with all their garbage: what production is thought to count. */
+  withGarbage(): Promise<Weight>
+  /** What is left after a full collection. Needs V8's `--expose-gc`. */
+  live(): Promise<Weight>
+  close(): void
+}
+
+export const NOTHING: Weight = { heap: 0, buffers: 0, wasm: 0, total: 0 }
+
+export const heavier = (a: Weight, b: Weight): Weight => (b.total > a.total ? b : a)
+
+/** Sets V8's flags for the runtimes that this process starts from now on. */
+export function useV8Flags(...flags: string[]): void {
+  process.env.MINIFLARE_WORKERD_V8_FLAGS = ['--expose-gc', ...flags].join(' ')
+}
+
+/** Needs a Miniflare that was given an `inspectorPort`, which may be 0. */
+export async function scalesFor(miniflare: Miniflare, url: string): Promise<Scales> {
+  const socket = new WebSocket(`ws://${(await miniflare.getInspectorURL()).host}/core:user:edgeloupe`)
+  const asked = new Map<number, PromiseWithResolvers<never>>()
+  let count = 0
+  socket.addEventListener('message', ({ data }) => {
+    const { id, result, error } = JSON.parse(String(data))
+    if (error) asked.get(id)?.reject(new Error(`The isolate could not be weighed: ${error.message}`))
+    else asked.get(id)?.resolve(result as never)
+    asked.delete(id)
+  })
+  socket.addEventListener('close', () => {
+    for (const { reject } of asked.values()) reject(new Error('The inspector has closed'))
+  })
+  await once(socket, 'open')
+
+  function heapUsage(): Promise<Record<'usedSize' | 'totalSize' | 'backingStorageSize', number>> {
+    if (socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error('The inspector has closed'))
+    const answer = Promise.withResolvers<never>()
+    asked.set(++count, answer)
+    socket.send(JSON.stringify({ id: count, method: 'Runtime.getHeapUsage' }))
+    return answer.promise
+  }
+
+  async function weigh(collect: boolean): Promise<Weight> {
+    const wasm = Number(await (await fetch(`${url}/__wasm${collect ? '?collect' : ''}`)).text())
+    const { usedSize, totalSize, backingStorageSize: buffers } = await heapUsage()
+    const heap = collect ? usedSize : totalSize
+    return { heap, buffers, wasm, total: heap + buffers + wasm }
+  }
+
+  return { withGarbage: () => weigh(false), live: () => weigh(true), close: () => socket.close() }
+}
+
+/** The heaviest of the samples that `weigh` takes every `everyMs`, until `work` has ended and once after that. */
+export async function heaviestDuring(work: Promise<unknown>, weigh: () => Promise<Weight>, everyMs: number) {
+  let running = true
+  const ended = work.finally(() => {
+    running = false
+  })
+  let heaviest = NOTHING
+  for (; running; await Promise.race([sleep(everyMs, undefined, { ref: false }), ended]))
+    heaviest = heavier(heaviest, await weigh())
+  await ended
+  return heavier(heaviest, await weigh())
+}
