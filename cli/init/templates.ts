@@ -47,6 +47,7 @@ export const SOURCE_FILES = { 'src/index.ts': WORKER, 'src/delegate.ts': DELEGAT
 export const wranglerConfig = (name: string): string =>
   readFileSync(join(packageRoot, 'wrangler.toml'), 'utf8')
     .replaceAll('\r\n', '\n')
+    .replaceAll('"edgeloupe-', `"${name}-`)
     .replace(/^name = .*/m, `name = "${name}"`)
     .replace(/^main = .*/m, 'main = "src/index.ts"')
     .replace(/^\[build\]\n(.+\n)+\n/m, '')

@@ -24,7 +24,9 @@ function redactionIn({ width, height }: Size, answer: unknown): Rect | undefined
   return intersection(rounded, { x: 0, y: 0, width, height })
 }
 
-function overlay(answer: unknown): Overlay {
+function overlay(answer: unknown): Overlay | undefined {
+  // Cantaloupe's Java delegates answer an empty map for none.
+  if (Object.keys(record(answer)).length === 0) return undefined
   try {
     return checkOverlay(record(answer))
   } catch (error) {

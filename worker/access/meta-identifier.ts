@@ -88,5 +88,9 @@ export function reduceConstraint([n, d]: ScaleConstraint): ScaleConstraint | und
   return n === d ? undefined : [n / divisor, d / divisor]
 }
 
+/** The constraint that allows less. */
+export const narrower = (a?: ScaleConstraint, b?: ScaleConstraint): ScaleConstraint | undefined =>
+  a && (!b || a[0] * b[1] <= b[0] * a[1]) ? a : b
+
 export const sameConstraint = (a?: ScaleConstraint, b?: ScaleConstraint): boolean =>
   a?.[0] === b?.[0] && a?.[1] === b?.[1]

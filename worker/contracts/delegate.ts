@@ -20,6 +20,16 @@ interface XmpFacts {
   readonly xmp_elements?: Readonly<Record<string, string | readonly string[]>>
 }
 
+/** What a signed link grants. It has either an `identifier` or a `prefix`. */
+export interface SignedAccess {
+  readonly identifier: string | null
+  readonly prefix: string | null
+  /** In seconds since 1970. */
+  readonly expires: number
+  readonly scale: readonly [number, number] | null
+  readonly subject: string | null
+}
+
 /**
  * What a delegate knows of a request. Every method of one request gets the same object, which fills as the work goes
  * on. Reading `clientIp`, `cookies`, `requestHeaders` or `accessToken` makes the response `Cache-Control: private`.
@@ -34,8 +44,12 @@ export interface DelegateContext<Bindings = Env> {
   readonly cookies: Readonly<Record<string, string | undefined>>
   /** Names match in any case. */
   readonly requestHeaders: Readonly<Record<string, string | undefined>>
-  /** The bearer token of a request to the probe service, and null in any other: a token must not unlock pixels. */
+  /** The bearer token of a request for info.json or to the probe service. It is null wherever pixels are asked for. */
   readonly accessToken: string | null
+  /** What the request's signed link grants. It is genuine, in date and covers `identifier`. Null without one. */
+  readonly signedAccess: SignedAccess | null
+  /** What the path holds in the place of a ticket from `getTicket`. Anyone can write anything there: check it. */
+  readonly ticket: string | null
   /** The public URL of the server's root, without a final slash. */
   readonly baseUri: string
   /** The public URL of this request, without its query. */
@@ -126,10 +140,14 @@ export interface Delegate<Bindings = Env> {
   preAuthorize?(context: DelegateContext<Bindings>): Answer<Verdict>
   /** Runs for images, with the operations known and before any derivative is looked for. */
   authorize?(context: ImageContext<Bindings>): Answer<Verdict>
+  /** Asked when a ceiling on the day's work is used up. `true` lets the request through; it is still counted. */
+  isExemptFromCeiling?(context: ImageContext<Bindings>): Optional<boolean>
 
   /** Merged over info.json, and over the body of a refused request for it, where the image is not open. */
   getExtraIIIF2InformationResponseKeys?(context: DelegateContext<Bindings>): Optional<JsonObject>
   getExtraIIIF3InformationResponseKeys?(context: DelegateContext<Bindings>): Optional<JsonObject>
+  /** Merged over a manifest or a collection, after its sidecar. `identifier` is the folder's, the archive's or the file's. */
+  getManifestProperties?(context: DelegateContext<Bindings>): Optional<JsonObject>
 
   /** The name of a source. Asked when `source.delegate` is on. */
   getSource?(context: DelegateContext<Bindings>): Optional<string>
@@ -160,8 +178,10 @@ export interface Delegate<Bindings = Env> {
   deserializeMetaIdentifier?(text: string, context: DelegateContext<Bindings>): Answer<MetaIdentifierParts>
   serializeMetaIdentifier?(parts: MetaIdentifierParts, context: DelegateContext<Bindings>): Answer<string>
 
-  /** The access services of IIIF Authorization Flow 2.0. Where there are any, info.json declares a probe service. */
+  /** The access services of IIIF Authentication API 1.0 and Authorization Flow 2.0, for info.json to declare. */
   getAccessServices?(context: DelegateContext<Bindings>): Optional<readonly JsonObject[]>
+  /** Text to put in the id of an info.json with services of Authentication API 1.0, so that tiles need no cookie. */
+  getTicket?(context: DelegateContext<Bindings>): Optional<string>
   /** Answers requests under /auth/, other than the probe's. Nothing means 404. */
   serveAccessService?(request: Request, context: DelegateContext<Bindings>): Optional<Response>
 }

@@ -14,19 +14,25 @@ const LOGGED_FRAMES = 3
 const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function'
 
-/** Calls the delegate for one request. Nothing is built for a method that the delegate does not have. */
-export class DelegateCaller {
-  /** The delegate looked at who is asking, so the response is for this client alone. */
+/** What the delegate has looked at of the client. Callers that work on one response share it. */
+export class ClientReads {
+  /** It looked at who is asking, so the response is for this client alone. */
   personal = false
   /** The request headers that it looked at, in lower case. */
-  readonly headersRead = new Set<string>()
+  readonly headers = new Set<string>()
+}
+
+/** Calls the delegate for one request. Nothing is built for a method that the delegate does not have. */
+export class DelegateCaller {
+  readonly reads: ClientReads
   readonly #delegate: Delegate
   readonly #scope: Scope
   readonly #visit?: Visit
   readonly #unlearnt: (() => Partial<Facts>)[] = []
   #context?: DelegateContext
 
-  constructor(scope: Scope, visit?: Visit) {
+  constructor(scope: Scope, visit?: Visit, reads = new ClientReads()) {
+    this.reads = reads
     this.#delegate = scope.extensions.delegate ?? NO_DELEGATE
     checkDelegate(this.#delegate)
     this.#scope = scope
@@ -71,19 +77,21 @@ export class DelegateCaller {
 
   #currentContext(): DelegateContext {
     this.#context ??= createContext(this.#scope, this.#visit, (...headerNames) => {
-      this.personal = true
-      for (const name of headerNames) this.headersRead.add(name)
+      this.reads.personal = true
+      for (const name of headerNames) this.reads.headers.add(name)
     })
     for (const facts of this.#unlearnt.splice(0)) Object.assign(this.#context, facts())
     return this.#context
   }
 
-  /** An error's message may quote a storage key or a password, so it is logged only when debugging. */
+  /** An error's message may quote a storage key or a password, so it is logged only when that is asked for. */
   #report(method: Method, error: unknown): void {
-    const { log } = this.#scope
+    const { log, settings } = this.#scope
     const { name, message, stack } = error instanceof Error ? error : { name: typeof error, message: error, stack: '' }
     const frames = stack?.replace(String(message), '').match(/(?<=^ +)at .*$/gm) ?? []
     log.error(`The delegate's ${method} threw ${name} ${frames.slice(0, LOGGED_FRAMES).join(', ')}`)
-    log.debug(`Its message: ${inspect(message, { depth: 0 })}`)
+    const cause = error instanceof Error && error.cause ? `\nIts cause: ${error.cause}` : ''
+    const whole = `Its message: ${typeof message === 'string' ? message : inspect(message)}${cause}`
+    for (const line of whole.split('\n')) log[settings['delegate_script.log_messages'] ? 'error' : 'debug'](line)
   }
 }

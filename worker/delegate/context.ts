@@ -7,7 +7,7 @@ export interface Visit {
   /** The public URL of the server's root. */
   readonly baseUri: string
   readonly requestUri: string
-  /** The request is to the probe service. */
+  /** The request asks whether pixels would be given, and gets none. */
   readonly probe?: boolean
 }
 
@@ -60,7 +60,7 @@ export function createContext(
   }
   // A lookup that parses a URL must not fail for want of a request.
   const root = visit?.baseUri ?? (settings.base_uri.replace(/\/+$/, '') || 'http://localhost')
-  const context: Omit<DelegateContext, 'env'> = {
+  const context: Omit<DelegateContext, 'env' | 'signedAccess' | 'ticket'> = {
     identifier: '',
     pageNumber: null,
     scaleConstraint: [1, 1],
@@ -89,5 +89,11 @@ export function createContext(
       return visit?.probe ? token : null
     },
   }
-  return Object.defineProperty(context, 'env', { value: env }) as DelegateContext
+  // These are not enumerable, so that logging the context shows no secret.
+  const unset = { value: null, writable: true }
+  return Object.defineProperties(context, {
+    env: { value: env },
+    signedAccess: unset,
+    ticket: unset,
+  }) as DelegateContext
 }

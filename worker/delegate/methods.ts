@@ -7,8 +7,10 @@ export type Method = keyof Delegate
 const OTHER_NAMES: Record<Method, readonly string[]> = {
   preAuthorize: ['preAuthorise'],
   authorize: ['authorise', 'authorized?', 'isAuthorized', 'redirect'],
+  isExemptFromCeiling: [],
   getExtraIIIF2InformationResponseKeys: ['get_iiif2_service'],
   getExtraIIIF3InformationResponseKeys: [],
+  getManifestProperties: [],
   getSource: [],
   getFilesystemSourcePathname: [],
   getHTTPSourceResourceInfo: [],
@@ -25,6 +27,7 @@ const OTHER_NAMES: Record<Method, readonly string[]> = {
   deserializeMetaIdentifier: [],
   serializeMetaIdentifier: [],
   getAccessServices: [],
+  getTicket: [],
   serveAccessService: [],
 }
 
@@ -48,9 +51,10 @@ export function checkDelegate(delegate: Delegate): void {
   if (checked.has(delegate)) return
   if (typeof delegate !== 'object' || delegate instanceof Promise)
     throw new HttpError(500, 'The delegate must be an object with methods, not a class, a function or a promise')
+  // A helper named `ticket` is the delegate's own, and nothing opens if `getTicket` is missed.
   for (const name of methodNames(delegate))
     for (const [method, others] of Object.entries(OTHER_NAMES))
-      if (!(method in delegate) && [method, ...others].map(bare).includes(bare(name)))
+      if (method !== 'getTicket' && !(method in delegate) && [method, ...others].map(bare).includes(bare(name)))
         throw new HttpError(500, `The delegate has ${name}, which is never called: name it ${method}`)
   checked.add(delegate)
 }

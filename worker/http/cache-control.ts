@@ -13,16 +13,21 @@ export function cacheUseOf(url: URL, settings: Settings): CacheUse {
   return value === 'recache' ? RECACHE : NORMAL
 }
 
-/** The Cache-Control of a successful response. A `personal` one depends on who asked, so no shared cache may keep it. */
-export function clientCacheControl(
-  { settings, cache }: Scope,
-  { personal }: { personal: boolean },
-): string | undefined {
+interface Audience {
+  /** The response depends on who asked, so no shared cache may keep it. */
+  readonly personal: boolean
+  /** When the client's access ends, in seconds since 1970. */
+  readonly until?: number
+}
+
+/** The Cache-Control of a successful response. */
+export function clientCacheControl({ settings, cache }: Scope, audience: Audience): string | undefined {
+  const { personal, until = Infinity } = audience
   if (!cache.write || !settings['cache.client.enabled']) return personal ? 'private' : undefined
   const isPublic = !personal && settings['cache.client.public']
   const sharedMaxAge = !personal && settings['cache.client.shared_max_age']
   const directives = [
-    `max-age=${settings['cache.client.max_age']}`,
+    `max-age=${Math.max(0, Math.min(settings['cache.client.max_age'], Math.floor(until - Date.now() / 1000)))}`,
     sharedMaxAge && `s-maxage=${sharedMaxAge}`,
     isPublic ? 'public' : (personal || settings['cache.client.private']) && 'private',
     settings['cache.client.no_cache'] && 'no-cache',

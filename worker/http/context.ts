@@ -6,7 +6,7 @@ import type { ApiVersion } from '../iiif/version.ts'
 
 export interface AppEnv {
   Bindings: Env
-  Variables: { scope: Scope }
+  Variables: { scope: Scope; pathToken?: string }
 }
 
 export type AppContext = Context<AppEnv>
@@ -19,7 +19,7 @@ export interface IiifCall<Kind extends Target['kind'] = Target['kind']> {
   readonly version: ApiVersion
   readonly rules: Rules
   readonly target: Target & { readonly kind: Kind }
-  /** The public URL of the API prefix. */
+  /** The public URL of the API prefix, under the request's token if it has one. */
   readonly endpoint: string
   /** The public base URI of the image: the id of its info.json. */
   readonly id: string

@@ -17,6 +17,7 @@ export async function errorResponse(error: unknown, c: AppContext): Promise<Resp
   const { status, message, headers } = known ? error : new HttpError(500, 'The server failed; its log has the cause')
   // The scope is missing when the settings themselves are at fault.
   const scope: Scope | undefined = c.var.scope
+  if (scope?.meter) scope.meter.failure = message
   const line = `${status} ${new URL(c.req.url).pathname}: ${known ? message : ((error as Error)?.stack ?? error)}`
   if (status >= 500) (scope?.log ?? console).error(line)
   else if (scope?.settings.log_error_responses) scope.log.info(line)

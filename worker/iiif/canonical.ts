@@ -1,4 +1,5 @@
 import { sameSize } from '../geometry.ts'
+import { withinFormat } from './limits.ts'
 import { type PlannedRequest, unenlarged } from './planner.ts'
 import { formatRotation } from './rotation.ts'
 import { largestSize, sizeForWidth } from './size.ts'
@@ -11,7 +12,8 @@ export function canonicalParameters(request: PlannedRequest): string {
   return `${crop}/${canonicalSize(request)}/${formatRotation(plan)}/${quality}.${plan.format}`
 }
 
-function canonicalSize({ version, presentedRegion: region, grid, plan: { size }, subject, rules }: PlannedRequest) {
+function canonicalSize({ version, presentedRegion: region, grid, plan, subject, rules }: PlannedRequest) {
+  const { size, format } = plan
   const exact = `${size.width},${size.height}`
   if (version < 3) {
     if (sameSize(size, region)) return 'full'
@@ -19,5 +21,5 @@ function canonicalSize({ version, presentedRegion: region, grid, plan: { size },
   }
   const enlarged = size.width > region.width || size.height > region.height
   const largest = largestSize(region, enlarged, subject.constraint ? unenlarged(rules) : rules)
-  return (enlarged ? '^' : '') + (sameSize(size, largest) ? 'max' : exact)
+  return (enlarged ? '^' : '') + (sameSize(size, withinFormat(largest, format)) ? 'max' : exact)
 }

@@ -1,6 +1,5 @@
 import { area, type Size } from '../geometry.ts'
 import { complianceLevel, type Feature, supportedFeatures } from './features.ts'
-import { OUTPUT_FORMATS } from './format.ts'
 import { type TileGrid, tileGrid } from './grid.ts'
 import { QUALITY_NAMES } from './quality.ts'
 import type { Rules } from './rules.ts'
@@ -27,7 +26,7 @@ export function infoDocument(service: Service, subject: Subject): Record<string,
   const { version, rules } = service
   const grid = tileGrid(subject, version, rules)
   const level = complianceLevel(version, rules.disabled)
-  const formats = OUTPUT_FORMATS.filter((format) => !rules.disabled.has(format))
+  const formats = rules.listedFormats
   const qualities = Object.keys(QUALITY_NAMES[version]).filter(
     (name) => ['default', 'native'].includes(name) || !rules.disabled.has(QUALITY_NAMES[version][name]),
   )
@@ -50,6 +49,7 @@ export function infoDocument(service: Service, subject: Subject): Record<string,
     ...start,
     ...limits,
     ...offers(grid, rules),
+    preferredFormats: rules.preferredFormats.length ? rules.preferredFormats : undefined,
     extraQualities: qualities.filter((name) => name !== 'default'),
     extraFormats: formats.filter((format) => format !== 'jpg' && (format !== 'png' || level < 2)),
     extraFeatures: features,
@@ -64,9 +64,9 @@ function offers({ sizes, tile, scaleFactors }: TileGrid, rules: Rules) {
 
 function advertisedLimits(image: Size, { version, rules }: Service) {
   const finite = (limit: number) => (limit < Infinity ? Math.floor(limit) : undefined)
-  // As in Cantaloupe, the scale is not squared, and API 2 states no area unless both limits are set.
+  // As in Cantaloupe, the scale is not squared, and API 2 states no area without max_pixels.
   const areas = [area(image) * rules.maxScale, rules.maxPixels]
-  const maxArea = version === 2 && areas.includes(Infinity) ? undefined : finite(Math.min(...areas))
+  const maxArea = version === 2 && rules.maxPixels === Infinity ? undefined : finite(Math.min(...areas))
   const maxHeight = finite(rules.maxHeight)
   // maxHeight may not stand alone, so the width that nothing limits is given as the widest there can be.
   const widest = maxHeight && Math.min(image.width * rules.maxScale, rules.maxPixels, 2 ** 31 - 1)

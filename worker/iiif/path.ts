@@ -61,6 +61,12 @@ export function parsePath(path: string, version: ApiVersion): Target {
   return { kind: 'image', rawIdentifier: identifier(4), parameters, rawParameters: tail.join('/') }
 }
 
+/** The request that stands for a whole image service when its access is probed. */
+export function wholeImage(rawIdentifier: string, version: ApiVersion): Target & { readonly kind: 'image' } {
+  const rawParameters = version === 1 ? 'full/full/0/native.jpg' : 'full/max/0/default.jpg'
+  return { kind: 'image', rawIdentifier, rawParameters, parameters: parseParameters(rawParameters.split('/'), version) }
+}
+
 function parseParameters([region, size, rotation, file]: string[], version: ApiVersion): ImageParameters {
   const [quality, extension] = decodeSegment('quality', file).split(/\.(.*)/s)
   return {

@@ -1,5 +1,6 @@
 import type { Rect } from '../geometry.ts'
 import { alignedFactor, type TileGrid, tileGrid } from './grid.ts'
+import { withinFormat } from './limits.ts'
 import type { ImageParameters } from './path.ts'
 import type { OutputFormat, Plan } from './plan.ts'
 import { resolveRegion } from './region.ts'
@@ -28,7 +29,8 @@ export function planRequest(request: ImageRequest): PlannedRequest {
   const { mirror, degrees, quality, format } = parameters
   const grid = tileGrid(subject, version, rules)
   const presentedRegion = resolveRegion(parameters.region, grid.image)
-  const size = resolveSize(parameters.size, presentedRegion, grid, subject.constraint ? unenlarged(rules) : rules)
+  const asked = resolveSize(parameters.size, presentedRegion, grid, subject.constraint ? unenlarged(rules) : rules)
+  const size = ['max', 'confined'].includes(parameters.size.form) ? withinFormat(asked, format) : asked
   const region = masterRegion(presentedRegion, subject)
   const [n, d] = subject.constraint ?? [1, 1]
   const scaleFactor = alignedFactor(region, size, subject, (Math.max(...grid.scaleFactors) * d) / n)

@@ -1,4 +1,5 @@
 import type { Feature } from './features.ts'
+import type { OutputFormat } from './plan.ts'
 
 /** The settings that the protocol obeys. A limit that is lifted is infinite. */
 export interface Rules {
@@ -11,4 +12,7 @@ export interface Rules {
   readonly maxWidth: number
   readonly maxHeight: number
   readonly disabled: ReadonlySet<Feature>
+  /** The formats that info.json names, and those of them that it asks viewers to use, best first. */
+  readonly listedFormats: readonly OutputFormat[]
+  readonly preferredFormats: readonly OutputFormat[]
 }

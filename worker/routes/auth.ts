@@ -7,17 +7,15 @@ import { HttpError } from '../errors.ts'
 import type { AppContext, AppEnv, IiifCall } from '../http/context.ts'
 import { ANY_ORIGIN, preflight, requireReading } from '../http/cors.ts'
 import { findMount } from '../http/mounts.ts'
+import { tokenPath } from '../http/path-token.ts'
 import { mountPath, publicIdentifier, publicRoot } from '../http/public-url.ts'
-import { parsePath } from '../iiif/path.ts'
+import { parsePath, wholeImage } from '../iiif/path.ts'
 import { approve } from '../serve/approve.ts'
 import { Gate } from '../serve/gate.ts'
 import { openMaster, reopenMaster } from '../serve/master.ts'
 import { rulesOf } from '../settings/rules.ts'
 
-/** What the probe of an image service asks about. */
-const WHOLE_IMAGE = { 1: 'full/full/0/native.jpg', 2: 'full/max/0/default.jpg', 3: 'full/max/0/default.jpg' }
-
-/** IIIF Authorization Flow 2.0 under /auth/: our probe service, and the delegate's own access and token services. */
+/** Under /auth/: our probe service of IIIF Authorization Flow 2.0, and the delegate's own access and token services. */
 export const authRoutes: MiddlewareHandler<AppEnv> = async (c, next) => {
   if (!c.req.url.includes('/auth/')) return next()
   const url = new URL(c.req.url)
@@ -51,7 +49,7 @@ async function serveProbe(c: AppContext, url: URL, path: string): Promise<Respon
   const { version, prefix } = mount
   const probe = async () => {
     const target = parsePath(path.slice(prefix.length + 1), version)
-    const endpoint = publicRoot(c, url) + prefix
+    const endpoint = publicRoot(c, url) + tokenPath(c) + prefix
     const id = `${endpoint}/${publicIdentifier(c, target.rawIdentifier)}`
     return rehearse({ c, scope, url, version, rules: rulesOf(scope.settings), target, endpoint, id })
   }
@@ -68,17 +66,17 @@ async function serveProbe(c: AppContext, url: URL, path: string): Promise<Respon
 }
 
 /** Takes a request for an image as far as its verdicts and limits, and renders nothing. */
-async function rehearse(call: IiifCall) {
-  const { target, version, endpoint } = call
+async function rehearse(asked: IiifCall) {
+  const { target, version, endpoint } = asked
   // The delegate sees the image's URL, as many judge a request by that.
-  const image = target.kind === 'image' ? target : parsePath(`${target.rawIdentifier}/${WHOLE_IMAGE[version]}`, version)
-  const { parameters } = image as IiifCall<'image'>['target']
-  const gate = new Gate({ ...call, target: image }, { probe: true })
+  const image = target.kind === 'image' ? target : wholeImage(target.rawIdentifier, version)
+  const call = { ...asked, target: image }
+  const gate = new Gate(call, { probe: true })
   try {
     const wanted = await gate.preAuthorize()
     const master = await openMaster(wanted)
-    const approved = await master.ifCurrent(approve(call, gate, master, parameters))
-    if (!approved) await approve(call, gate, await reopenMaster(wanted), parameters)
+    const approved = await master.ifCurrent(approve(call, gate, master, image.parameters))
+    if (!approved) await approve(call, gate, await reopenMaster(wanted), image.parameters)
     return { status: 200 }
   } catch (error) {
     if (!(error instanceof Redirection)) throw error

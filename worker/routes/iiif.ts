@@ -4,6 +4,7 @@ import type { AppContext, AppEnv } from '../http/context.ts'
 import { allowAnyOrigin, preflight, requireReading } from '../http/cors.ts'
 import { errorResponse } from '../http/errors.ts'
 import { findMount, type Mount } from '../http/mounts.ts'
+import { tokenPath } from '../http/path-token.ts'
 import { mountPath, publicIdentifier, publicRoot } from '../http/public-url.ts'
 import { complianceLevel } from '../iiif/features.ts'
 import { parsePath } from '../iiif/path.ts'
@@ -37,11 +38,12 @@ async function dispatch(c: AppContext, url: URL, { version, prefix, enabled }: M
   if (version === 1 && url.href.length > V1_MAX_URL_LENGTH)
     throw new HttpError(414, `API 1.1 URLs have at most ${V1_MAX_URL_LENGTH} characters`)
 
-  const endpoint = publicRoot(c, url) + prefix
+  const endpoint = publicRoot(c, url) + tokenPath(c) + prefix
   if (rest.endsWith('/')) return c.redirect(endpoint + rest.replace(/\/+$/, '') + url.search, 301)
   if (!rest) return frontPage(c, version)
 
   const target = parsePath(rest.slice(1), version)
+  if (scope.meter && target.kind === 'info') scope.meter.kind = 'info'
   const id = `${endpoint}/${publicIdentifier(c, target.rawIdentifier)}`
   const call = { c, scope, url, version, rules: rulesOf(scope.settings), endpoint, id }
   if (target.kind === 'image') return serveImage({ ...call, target })

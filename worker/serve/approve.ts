@@ -1,13 +1,15 @@
 import { accepts } from 'hono/accepts'
 import { withAdditions } from '../access/additions.ts'
+import { Redirection } from '../access/verdict.ts'
 import type { Master } from '../contracts/format.ts'
 import { planFacts } from '../delegate/facts.ts'
 import type { IiifCall } from '../http/context.ts'
 import { checkLimits } from '../iiif/checks.ts'
 import { OUTPUT_FORMATS } from '../iiif/format.ts'
+import { reducedSize } from '../iiif/oversize.ts'
 import type { ImageParameters } from '../iiif/path.ts'
 import { MEDIA_TYPES, type OutputFormat } from '../iiif/plan.ts'
-import { planRequest } from '../iiif/planner.ts'
+import { type PlannedRequest, planRequest } from '../iiif/planner.ts'
 import { infoOverrideOf, overriddenRules } from '../rais/info-override.ts'
 import type { Gate } from './gate.ts'
 import { isOversizedOriginal } from './original.ts'
@@ -27,9 +29,22 @@ export async function approve(call: IiifCall, gate: Gate, master: Master, asked:
   const planned = { ...bare, plan: await withAdditions(bare, settings, delegate) }
   delegate.learn(() => planFacts(planned, settings))
   await gate.judge('authorize')
-  const original = !meta.constraint && !override && isOversizedOriginal(master, planned.plan, rules)
-  checkLimits(planned, original ? Infinity : rules.maxPixels)
+  const unrestricted = settings['endpoint.iiif.serve_originals'] && !meta.constraint && !override
+  const original = unrestricted && isOversizedOriginal(master, planned.plan, rules)
+  try {
+    checkLimits(planned, original ? Infinity : rules.maxPixels)
+  } catch (error) {
+    throw (settings['endpoint.iiif.oversize'] === 'reduce' && reduction(call, gate, planned)) || error
+  }
   return { planned, original }
+}
+
+/** A redirect to the same request at the largest size allowed, if its size is what passes the limits. */
+function reduction({ target, url }: IiifCall, gate: Gate, planned: PlannedRequest): Redirection | undefined {
+  const size = reducedSize(planned)
+  if (!size || target.kind !== 'image') return undefined
+  const parameters = target.rawParameters.split('/').with(1, size.replace('^', '%5E'))
+  return new Redirection(302, `${gate.id}/${parameters.join('/')}${url.search}`)
 }
 
 function negotiateFormat({ c, rules }: IiifCall): OutputFormat {

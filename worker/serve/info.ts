@@ -9,6 +9,7 @@ import { forcedOutcome, setCacheStatus } from '../http/cache-status.ts'
 import { notModified } from '../http/conditional.ts'
 import type { IiifCall } from '../http/context.ts'
 import { reasonPhrase } from '../http/errors.ts'
+import { tokenPath } from '../http/path-token.ts'
 import { infoDocument, serviceKeys } from '../iiif/info.ts'
 import { CONTEXTS } from '../iiif/version.ts'
 import { infoOverrideOf, overriddenKeys, overriddenRules } from '../rais/info-override.ts'
@@ -56,6 +57,7 @@ async function described(call: IiifCall, gate: Gate, master: CachedMaster): Prom
 async function refused(call: IiifCall, gate: Gate, error: unknown): Promise<Response> {
   if (!(error instanceof Refusal) || (error.status !== 401 && error.status !== 403)) throw error
   const { status } = error
+  if (call.scope.meter) call.scope.meter.failure = reasonPhrase(status)
   const document = { ...serviceKeys({ ...call, id: gate.id }), status, message: reasonPhrase(status) }
   const body = JSON.stringify(await withDelegateKeys(document, call, gate))
   const headers = { 'Content-Type': mediaType(call), Vary: 'Accept', 'Cache-Control': gate.unsettledCacheControl }
@@ -69,10 +71,11 @@ const embeddedMetadata = ({ metadata: { exif, iptc, xmp }, pageCount }: Descript
   page_count: pageCount,
 })
 
-async function withDelegateKeys(document: object, { version }: IiifCall, { delegate, root, id }: Gate) {
+async function withDelegateKeys(document: object, { c, version }: IiifCall, gate: Gate) {
+  const { delegate } = gate
   if (version === 1) return document
   const extra = await delegate.askIfPresent(`getExtraIIIF${version}InformationResponseKeys`, json)
-  const probe = { version, id: root + PROBE_PATH + id.slice(root.length) }
+  const probe = { version, id: gate.idUnder(tokenPath(c) + PROBE_PATH) }
   return withProbeService({ ...document, ...extra }, probe, delegate)
 }
 

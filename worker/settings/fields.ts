@@ -4,6 +4,8 @@ interface FieldOptions<Value> {
   readonly help: string
   /** The setting changes the bytes of an image response, so it is part of every derivative's cache key. */
   readonly changesBytes?: boolean
+  /** The setting keeps something from the public, so a Worker that finds it misspelt serves nothing. */
+  readonly restricts?: boolean
   /** Older names of the key that still work. */
   readonly aliases?: readonly string[]
 }
@@ -78,11 +80,12 @@ export const choice = <const Choice extends string>(
   },
 })
 
-/** Free text. `check` throws to refuse a value that is not blank. */
-export const text = ({
-  check,
-  ...options
-}: FieldOptions<string> & { check?(text: string): unknown }): Field<string> => ({
+interface TextOptions extends FieldOptions<string> {
+  /** Throws to refuse a value that is not blank. */
+  check?(text: string): unknown
+}
+
+export const text = ({ check, ...options }: TextOptions): Field<string> => ({
   ...options,
   kind: 'text',
   parse(value) {
@@ -92,9 +95,7 @@ export const text = ({
 })
 
 /** Text that is masked wherever settings are shown, and blank by default. */
-export const secret = (options: Omit<FieldOptions<string>, 'default'>): Field<string> => ({
-  ...options,
-  default: '',
+export const secret = (options: Omit<TextOptions, 'default'>): Field<string> => ({
+  ...text({ ...options, default: '' }),
   kind: 'secret',
-  parse: (value) => value,
 })

@@ -1,4 +1,6 @@
+import { parseIdentifierList } from '../../iiif/path.ts'
 import { boolean, choice, decimal, type Group, secret, text } from '../fields.ts'
+import { parseSigningKeys } from '../signing-keys.ts'
 
 function checkDelimiter(value: string): void {
   if (/[\d/]/.test(value)) throw new Error('must hold no digit and no slash')
@@ -9,10 +11,30 @@ export const access = {
   fields: {
     'endpoint.public.auth.basic.enabled': boolean({
       default: false,
+      restricts: true,
       help: 'Ask for a user name and password on every IIIF request.',
     }),
-    'endpoint.public.auth.basic.username': text({ default: '', help: 'That user name.' }),
-    'endpoint.public.auth.basic.secret': secret({ help: 'That password. While it is blank, nobody is let in.' }),
+    'endpoint.public.auth.basic.username': text({ default: '', restricts: true, help: 'That user name.' }),
+    'endpoint.public.auth.basic.secret': secret({
+      restricts: true,
+      help: 'That password. While it is blank, nobody is let in.',
+    }),
+    'endpoint.public.auth.signed.keys': secret({
+      restricts: true,
+      check: parseSigningKeys,
+      help: 'The keys that signed links may be made with, each of at least 32 characters, with commas. List the new key and the old one while you change keys.',
+    }),
+    'endpoint.public.auth.signed.required_for': text({
+      default: '',
+      restricts: true,
+      check: parseIdentifierList,
+      help: 'Identifiers that start with one of these, in any case, need a signed link: `letters/, loans/`. `*` closes everything.',
+    }),
+    'endpoint.iiif.serve_originals': boolean({
+      default: true,
+      restricts: true,
+      help: "Send the master's own file, with all its metadata, when the whole image is asked for in its own format and is past `max_pixels`. New set-ups turn this off.",
+    }),
     'endpoint.iiif.embedded_metadata': boolean({
       default: false,
       help: "Put each master's EXIF, IPTC, XMP and page count in info.json (API 2 and 3). They may name people and places.",
@@ -25,6 +47,10 @@ export const access = {
       default: ';',
       check: checkDelimiter,
       help: 'What stands before the page and before the scale constraint.',
+    }),
+    'delegate_script.log_messages': boolean({
+      default: false,
+      help: 'Log the whole message of an error that the delegate throws. It may quote a storage key or a password. `serve` turns this on.',
     }),
     'delegate_script.timeout': decimal({
       default: 5,

@@ -1,4 +1,5 @@
 import { parseFeatures } from '../../iiif/features.ts'
+import { parseFormatList } from '../../iiif/format.ts'
 import { parseIdentifierList } from '../../iiif/path.ts'
 import { boolean, choice, decimal, type Group, integer, text } from '../fields.ts'
 
@@ -37,8 +38,27 @@ export const endpoints = {
     }),
     'endpoint.iiif.restrict_to_sizes': boolean({
       default: false,
+      restricts: true,
       aliases: ['endpoint.iiif.2.restrict_to_sizes'],
       help: 'In API 2 and 3, refuse any output size that is not listed in `sizes`, give or take a pixel.',
+    }),
+    'endpoint.iiif.oversize': choice(['refuse', 'reduce'], {
+      default: 'refuse',
+      help: 'What a size past the limits gets: an error, or a redirect to the largest size allowed. New set-ups reduce.',
+    }),
+    'endpoint.iiif.listed_formats': text({
+      default: '',
+      check: parseFormatList,
+      help: 'The formats that info.json lists besides jpg and png, with commas. Blank lists them all. The others are still served.',
+    }),
+    'endpoint.iiif.preferred_formats': text({
+      default: '',
+      check: parseFormatList,
+      help: 'The formats that info.json (API 3) asks viewers to use for tiles, best first: `webp, jpg`.',
+    }),
+    'endpoint.iiif.plus_is_space': boolean({
+      default: false,
+      help: 'Read a `+` in an identifier as a space, as Cantaloupe and RAIS do. A real plus sign is then written `%2B`.',
     }),
     'endpoint.iiif.3.strict_confined_size': boolean({
       default: false,
