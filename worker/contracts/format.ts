@@ -135,6 +135,12 @@ export interface Format<Layout = unknown> {
    * Asked only when the stored colours need no conversion. Reserves its own memory.
    */
   asJpeg?(master: Master<Layout>, request: Required<DecodeRequest>): Promise<Uint8Array | undefined>
+  /** The upright size of every page, exactly as `describe` would give it, from one pass over the file. */
+  pageSizes?(input: Input): Promise<Size[]>
+  /** Builds and stores the whole index that `decode` would extend bit by bit, and so finds damage anywhere in it. */
+  index?(master: Master<Layout>): Promise<void>
+  /** The least and the most of the samples, where decoding to 8 bits cannot tell them. The caller holds no reservation. */
+  measure?(master: Master<Layout>): Promise<Tone | undefined>
   /** How far, in pixels of a level, a full-resolution pixel can show beyond its own place. Redaction uses it. */
   bleed?(description: Description<Layout>, level: number): number
   /** The pixels of a level that were compressed with loss together with those of `box`, and so show traces of them. */
