@@ -25,6 +25,8 @@ const noise = {
 }
 const noisePng = await fromPixels(noise).png({ compressionLevel: 0 }).toBuffer()
 
+const cmykJpeg = await fromPixels(photo).withIccProfile('cmyk').jpeg({ quality: 95 }).toBuffer()
+
 const files = {
   'photo.tif': await pyramidOf(photo),
   'other.tif': await pyramidOf(other),
@@ -33,14 +35,20 @@ const files = {
     .jpeg({ quality: 95, chromaSubsampling: '4:4:4' })
     .toBuffer(),
   'wide.png': await pngWithProfile(photo, wideProfile),
-  'cmyk.jpg': await fromPixels(photo).withIccProfile('cmyk').jpeg({ quality: 95 }).toBuffer(),
+  'cmyk.jpg': cmykJpeg,
+  'untagged.jpg': Buffer.from(cmykJpeg.toString('latin1').replaceAll('ICC_PROFILE', 'NOT_PROFILE'), 'latin1'),
+  'press.icc': (await sharp(cmykJpeg).metadata()).icc,
   'noise.png': noisePng,
   'cut.png': noisePng.subarray(0, 7e6),
 }
 
 let server
 before(async () => {
-  const settings = { 'cache.server.derivative.enabled': false, 'cache.server.source.enabled': false }
+  const settings = {
+    'cache.server.derivative.enabled': false,
+    'cache.server.source.enabled': false,
+    'processor.cmyk_profile': 'press.icc',
+  }
   server = await startServer({ files, settings, delegate: 'test/support/workers/overlay-delegate.js' })
 })
 after(() => server.stop())
@@ -104,4 +112,11 @@ test('a master that fails in mid-stream breaks the download, and a small output 
   await assert.rejects(response.arrayBuffer())
   assert.equal((await server.get('/iiif/3/cut.png/full/100,/0/default.png')).status, 500)
   await assertMemoryReturns()
+})
+
+test('CMYK without a profile gets the one in the settings', async () => {
+  const [tagged, untagged] = await Array.fromAsync(['cmyk', 'untagged'], (name) =>
+    server.pixels(`/iiif/3/${name}.jpg/0,0,99,99/max/0/default.png`),
+  )
+  assert.equal(maxDifference(untagged, tagged), 0)
 })

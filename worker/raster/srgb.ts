@@ -2,7 +2,8 @@
 
 const toLinear = (value: number): number => (value <= 0.04045 ? value / 12.92 : ((value + 0.055) / 1.055) ** 2.4)
 
-const fromLinear = (light: number): number => (light <= 0.0031308 ? light * 12.92 : 1.055 * light ** (1 / 2.4) - 0.055)
+export const fromLinear = (light: number): number =>
+  light <= 0.0031308 ? light * 12.92 : 1.055 * light ** (1 / 2.4) - 0.055
 
 /** White in the kernels' 16-bit working samples. */
 export const WHITE = 255 * 64
@@ -16,10 +17,12 @@ interface Curves {
 let made: Curves | undefined
 
 export function linearCurves(): Curves {
-  made ??= {
-    widen: new Uint8Array(new Uint16Array(256).map((_, level) => Math.round(WHITE * toLinear(level / 255))).buffer),
-    narrow: new Uint8Array(WHITE + 1).map((_, sample) => Math.round(255 * fromLinear(sample / WHITE))),
-  }
+  if (made) return made
+  const narrow = new Uint8Array(WHITE + 1)
+  const firstOf = (level: number) => Math.ceil(WHITE * toLinear((level - 0.5) / 255))
+  for (let level = 1; level < 256; level++) narrow.fill(level, firstOf(level), firstOf(level + 1))
+  const widen = new Uint16Array(256).map((_, level) => Math.round(WHITE * toLinear(level / 255)))
+  made = { widen: new Uint8Array(widen.buffer), narrow }
   return made
 }
 

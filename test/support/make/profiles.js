@@ -26,21 +26,25 @@ function profile(space, connection, tags) {
   return Buffer.concat([header, words(entries.length), ...table, ...entries.map(([, data]) => data)])
 }
 
-export const matrixProfile = ([red, green, blue], gamma) =>
-  profile('RGB ', 'XYZ ', {
-    ...{ rXYZ: xyz(red), gXYZ: xyz(green), bXYZ: xyz(blue) },
-    ...{ rTRC: gammaCurve(gamma), gTRC: gammaCurve(gamma), bTRC: gammaCurve(gamma) },
-  })
+export const sampledCurve = (light, count = 1024) =>
+  typed('curv', words(count), shorts(Array.from({ length: count }, (_, i) => 65535 * light(i / (count - 1)))))
 
-/** The primaries and gamma of ROMM RGB, most of whose colours are outside sRGB. */
-export const wideProfile = matrixProfile(
-  [
-    [0.7977, 0.288, 0],
-    [0.1352, 0.7119, 0],
-    [0.0313, 0.0001, 0.8249],
-  ],
-  1.8,
-)
+export const parametricCurve = (type, ...parameters) => typed('para', shorts([type, 0]), fixed(...parameters))
+
+/** `curve` is a gamma, or a curve's tag. */
+export function matrixProfile([red, green, blue], curve) {
+  const tag = typeof curve === 'number' ? gammaCurve(curve) : curve
+  return profile('RGB ', 'XYZ ', { rXYZ: xyz(red), gXYZ: xyz(green), bXYZ: xyz(blue), rTRC: tag, gTRC: tag, bTRC: tag })
+}
+
+/** The primaries of ROMM RGB, most of whose colours are outside sRGB. */
+export const WIDE_PRIMARIES = [
+  [0.7977, 0.288, 0],
+  [0.1352, 0.7119, 0],
+  [0.0313, 0.0001, 0.8249],
+]
+
+export const wideProfile = matrixProfile(WIDE_PRIMARIES, 1.8)
 
 export const grayProfile = (gamma) => profile('GRAY', 'XYZ ', { kTRC: gammaCurve(gamma) })
 

@@ -1,4 +1,6 @@
 // Resampling works on signed 16-bit samples in which white is 255 * 64, leaving room for a filter's overshoot.
+import { unpremultiplied } from '../shared/unpremultiply'
+
 export const WHITE = 16320
 
 export function widen(from: usize, to: usize, samples: usize): void {
@@ -35,12 +37,9 @@ export function unpremultiply(from: usize, to: usize, pixels: usize, channels: u
   for (let i: usize = 0; i < pixels * channels; i += 4) {
     const samples = f32x4.convert_i32x4_s(v128.load16x4_s(from + 2 * i))
     const whole = v128.bitselect(f32x4.splat(<f32>WHITE), i8x16.swizzle(samples, alphas), isAlpha)
-    const straight = f32x4.div(f32x4.mul(samples, f32x4.splat(255)), whole)
-    const visible = v128.and(straight, f32x4.ge(whole, f32x4.splat(32)))
-    // Adding 1.5 * 2 ** 23 leaves the rounded value in the low bits.
-    const rounded = i32x4.sub(f32x4.add(visible, f32x4.splat(12582912)), f32x4.splat(12582912))
-    const levels = i16x8.narrow_i32x4_s(rounded, rounded)
-    v128.store32_lane(to + i, i8x16.narrow_i16x8_u(levels, levels), 0)
+    const visible = f32x4.ge(whole, f32x4.splat(32))
+    const levels = inline.always(unpremultiplied(v128.and(samples, visible), f32x4.pmax(whole, f32x4.splat(32))))
+    v128.store32_lane(to + i, levels, 0)
   }
 }
 

@@ -1,7 +1,8 @@
 import { channelCount, type Master } from '../../contracts/format.ts'
 import { mapPixels, type PixelStep, type Step } from '../../raster/bands.ts'
-import { sampledProfile } from './profile.ts'
-import { GRID_POINTS, labTable } from './tables.ts'
+import { sampledProfile } from '../../raster/colour/profile.ts'
+import { GRID_POINTS, labTable } from '../../raster/colour/tables.ts'
+import { assumedCmykProfile } from './assumed-profile.ts'
 
 /**
  * The step that takes a master's samples to sRGB or gray, or undefined if they can be shown as they are.
@@ -13,7 +14,7 @@ import { GRID_POINTS, labTable } from './tables.ts'
  * const shown = convert ? convert(stored) : stored
  */
 export async function conversionFor({ description, scope }: Master, embed = false): Promise<Step | undefined> {
-  const { model, alpha, icc } = description.colour
+  const { model, alpha, icc, gamma } = description.colour
   const stored = channelCount(description.colour)
   const inks = stored - Number(alpha)
   const channels = model === 'cmyk' ? stored - 1 : stored
@@ -24,10 +25,12 @@ export async function conversionFor({ description, scope }: Master, embed = fals
 
   if (model === 'lab')
     return step((kernel, from, to, count, at) => kernel.convertLab(from, to, count, stored, at), labTable())
-  const profile = icc && (await sampledProfile(icc, model, scope))
+  const profile =
+    (icc && (await sampledProfile({ icc, model, gamma }, scope))) ??
+    (model === 'cmyk' && (await assumedCmykProfile(scope)))
   if (!profile)
     return model === 'cmyk' ? step((kernel, from, to, count) => kernel.convertInks(from, to, count, stored)) : undefined
-  if (embed && model !== 'cmyk') return (input) => ({ ...input, icc })
+  if (embed && model !== 'cmyk' && !gamma) return (input) => ({ ...input, icc })
   switch (profile.kind) {
     case 'same':
       return undefined

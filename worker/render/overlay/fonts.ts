@@ -3,7 +3,8 @@ import type { Scope } from '../../contracts/scope.ts'
 import { budget, MB } from '../../runtime/budget.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
 import { parseFonts } from '../../settings/groups/overlays.ts'
-import { type Asset, assetLoader, MAX_ASSET_BYTES, tooLarge } from './assets.ts'
+import { type Asset, MAX_ASSET_BYTES, tooLarge } from '../assets.ts'
+import { overlayLoader } from './index.ts'
 
 /** Arimo has the letter widths of all of these. */
 const BUNDLED_NAMES = ['arimo', 'helvetica', 'arial', 'liberation sans', 'sans-serif', 'sansserif']
@@ -26,7 +27,7 @@ async function parse(file: Uint8Array): Promise<Asset<Font>> {
   return { value, bytes }
 }
 
-const loadFont = assetLoader('font', 2 * MAX_ASSET_BYTES + 2 * PARSED_BYTES, async (reader, { signal }) => {
+const loadFont = overlayLoader('font', 2 * MAX_ASSET_BYTES + 2 * PARSED_BYTES, async (reader, { signal }) => {
   if (reader.size > MAX_ASSET_BYTES) throw tooLarge()
   return budget.spend(reader.size + PARSED_BYTES, signal, async () => parse(await reader.read(0, reader.size)))
 })

@@ -7,12 +7,12 @@ import { budget, MB } from '../../runtime/budget.ts'
 import { orientedSize, reorientationOf } from '../orientation.ts'
 import { picture } from '../picture.ts'
 import { setupFor } from '../unrotated.ts'
-import { assetLoader } from './assets.ts'
+import { overlayLoader } from './index.ts'
 
 const MAX_PIXELS = 5_000_000
 
 /** An overlay's picture in any format that masters can have: upright, in sRGB or gray. */
-export const loadImage = assetLoader<Pixels>('image', 4 * MAX_PIXELS + MB, async (reader, scope) => {
+export const loadImage = overlayLoader<Pixels>('image', 4 * MAX_PIXELS + MB, async (reader, scope) => {
   const input = { reader, page: 1, indexes: { get: async () => undefined, put() {} }, scope }
   const description = await describe(input)
   if (area(description) > MAX_PIXELS) throw new Error(`it is larger than ${MAX_PIXELS / 1e6} megapixels`)

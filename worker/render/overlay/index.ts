@@ -4,6 +4,7 @@ import type { ImageOverlay, Overlay, StringOverlay } from '../../iiif/plan.ts'
 import type { Field } from '../../settings/fields.ts'
 import { overlays } from '../../settings/groups/overlays.ts'
 import type { Settings } from '../../settings/schema.ts'
+import { type AssetKind, assetLoader } from '../assets.ts'
 
 const MAX_TEXT_LENGTH = 4000
 
@@ -35,6 +36,15 @@ export class OverlayError extends HttpError {
     super(500, `The overlay cannot be drawn: ${reason}`, options)
   }
 }
+
+/** A loader of the pictures or the fonts of overlays. */
+export const overlayLoader = <Value>(kind: string, maxBytes: number, parse: AssetKind<Value>['parse']) =>
+  assetLoader({
+    name: `overlay ${kind}s`,
+    maxBytes,
+    parse,
+    failure: (reason, cause) => new OverlayError(`its ${kind} cannot be loaded (${reason})`, { cause }),
+  })
 
 function checkKey(key: string, value: unknown, field: Field<string | number | boolean>) {
   if (value === undefined || value === null || value === '') return field.default

@@ -1,8 +1,13 @@
-import { boolean, choice, type Group, integer } from '../fields.ts'
+import { boolean, choice, type Group, integer, text } from '../fields.ts'
 
 export const output = {
   title: 'Output formats',
   fields: {
+    'processor.cmyk_profile': text({
+      default: '',
+      changesBytes: true,
+      help: 'The identifier or URL of the ICC profile to assume for CMYK masters that have none. Blank converts the inks by a plain formula.',
+    }),
     'processor.jpg.quality': integer({ default: 80, min: 1, max: 100, changesBytes: true, help: 'JPEG quality.' }),
     'processor.jpg.progressive': boolean({
       default: true,

@@ -1,15 +1,14 @@
-import type { ByteReader, StoredFile } from '../../contracts/file.ts'
-import type { Scope } from '../../contracts/scope.ts'
-import { HttpError } from '../../errors.ts'
-import { budget, MB } from '../../runtime/budget.ts'
-import { MemoryCache } from '../../runtime/memory-cache.ts'
-import { locate } from '../../sources/locate.ts'
-import { openReader } from '../../storage/reader.ts'
-import { OverlayError } from './index.ts'
+import type { ByteReader, StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
+import { HttpError } from '../errors.ts'
+import { budget, MB } from '../runtime/budget.ts'
+import { MemoryCache } from '../runtime/memory-cache.ts'
+import { locate } from '../sources/locate.ts'
+import { openReader } from '../storage/reader.ts'
 
 export const MAX_ASSET_BYTES = 12 * MB
 const DOWNLOAD_TIMEOUT_MS = 15_000
-/** How long a picture or font is used before it is read again. */
+/** How long a file is used before it is read again. */
 const FRESH_MS = 60_000
 
 export interface Asset<Value> {
@@ -51,16 +50,19 @@ async function open(location: string, scope: Scope): Promise<ByteReader> {
   return openReader(file, { ...scope, cache: { read: false, write: false } })
 }
 
-/**
- * A loader of one kind of file that overlays need, by URL or by identifier, which keeps what `parse` makes of it.
- * Any failure but a busy server is the overlay's: a missing logo must not look like a missing image.
- */
-export function assetLoader<Value>(
-  kind: string,
-  maxBytes: number,
-  parse: (reader: ByteReader, scope: Scope) => Promise<Asset<Value>>,
-): (location: string, scope: Scope) => Promise<Value> {
-  const cache = new MemoryCache<{ value: Value; until: number }>(`overlay ${kind}s`, maxBytes)
+export interface AssetKind<Value> {
+  /** Of its memory cache. */
+  readonly name: string
+  readonly maxBytes: number
+  parse(reader: ByteReader, scope: Scope): Promise<Asset<Value>>
+  /** The error for any failure but a busy server: a missing logo must not look like a missing image. */
+  failure(reason: string, cause: unknown): Error
+}
+
+/** A loader of one kind of file that rendering needs, by URL or by identifier, which keeps what `parse` makes of it. */
+export function assetLoader<Value>(kind: AssetKind<Value>): (location: string, scope: Scope) => Promise<Value> {
+  const { name, maxBytes, parse, failure } = kind
+  const cache = new MemoryCache<{ value: Value; until: number }>(name, maxBytes)
   return async (location, scope) => {
     const kept = cache.get(location)
     if (kept && kept.until > Date.now()) return kept.value
@@ -70,7 +72,7 @@ export function assetLoader<Value>(
       return value
     } catch (error) {
       if (scope.signal.aborted || (error instanceof HttpError && error.status === 503)) throw error
-      throw new OverlayError(`its ${kind} cannot be loaded (${(error as Error).message})`, { cause: error })
+      throw failure((error as Error).message, error)
     }
   }
 }
