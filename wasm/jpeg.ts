@@ -30,6 +30,9 @@ interface Functions {
   setBlocks(component: number, firstMcu: number, mcus: number, blocks: number, masks: number): void
   buildHuffman(table: number, specification: number, kind: number): number
   setScan(scan: number, buffer: number, first: number, last: number, high: number, low: number, interval: number): void
+  setExtent(scan: number, mcus: number, storedBytes: number): void
+  lostMcus(scan: number): number
+  endsEarly(scan: number): number
   addPart(scan: number, component: number, dcTable: number, acTable: number): void
   feed(scan: number, from: number, length: number): number
   isEscaped(scan: number): number

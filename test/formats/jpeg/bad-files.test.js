@@ -46,7 +46,7 @@ test('absurd sizes and counts are refused from the headers', async () => {
   await refused(changed(file, at(file, 0xc0) + 12, 3), CorruptImageError, /does not define/)
 })
 
-test('a file cut anywhere is called damaged, unless only its end marker is missing', async () => {
+test('a tiny file cut anywhere is called damaged, unless only its end marker is missing', async () => {
   for (const script of Object.keys(SCRIPTS)) {
     const file = make({ script, width: 20, height: 17, restart: 3 })
     for (let length = 3; length < file.length - 2; length++)

@@ -7,12 +7,15 @@ export { readRow } from './read-row'
 export { reconstruct } from './reconstruct'
 export {
   addPart,
+  endsEarly,
   feed,
   isEscaped,
+  lostMcus,
   PIECE_BYTES,
   restoreScan,
   SCAN_BUFFER_BYTES,
   saveScan,
+  setExtent,
   setScan,
   skipBits,
   unreadBits,

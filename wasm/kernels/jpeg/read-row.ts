@@ -1,13 +1,8 @@
 // Advances one scan through one row of MCUs (T.81 A.2).
+import { clearBlock } from './block'
 import { readDc, readFirstAc, readSequentialAc, refineAc, refineDc } from './read-blocks'
-import { MAX_MCU_BYTES, Part, peek, Scan, unreadBits } from './scan'
-
-enum Outcome {
-  Done = 0,
-  NeedsBytes = 1,
-  Truncated = 2,
-  Damaged = 3,
-}
+import { loseInterval, loseRest, restart } from './restart'
+import { Lost, MAX_MCU_BYTES, Part, Scan, unreadBits } from './scan'
 
 /** Where blocks outside the window go. */
 const DISCARDED = memory.data(128, 16)
@@ -28,54 +23,75 @@ function readBlock(scan: Scan, part: Part, column: i32, row: i32): bool {
   return readDc(scan, part, block)
 }
 
+/** Stands in for `readBlock`. A scan that adds to a block leaves it as it is; the first one makes it flat. */
+function fillBlock(scan: Scan, part: Part, column: i32, row: i32, dc: i32): void {
+  const component = part.component
+  if (scan.first || scan.high) return
+  if (component.masks) store<u64>(component.masks + (column * component.down + row) * 8, 0)
+  if (<u32>(column - component.firstBlock) >= <u32>component.keptBlocks) return
+  const block = component.blockAt(column - component.firstBlock, row)
+  clearBlock(block)
+  store<i16>(block, dc << scan.low)
+}
+
+/** After a fault, the rest of its MCU repeats the colour before it. MCUs that are lost whole are grey. */
 function readInterleaved(scan: Scan, mcu: i32): bool {
+  const lost = scan.lost !== Lost.Nothing
+  let sound = !lost
   for (let index = 0; index < scan.partCount; index++) {
     const part = scan.part(index)
     const across = part.component.across
     for (let row = 0; row < part.component.down; row++)
       for (let column = mcu * across; column < (mcu + 1) * across; column++)
-        if (!inline.always(readBlock(scan, part, column, row))) return false
+        if (sound) sound = inline.always(readBlock(scan, part, column, row)) && unreadBits(scan) >= 0
+        else fillBlock(scan, part, column, row, lost ? 0 : part.predictor)
   }
+  return sound || lost
+}
+
+function readAlone(scan: Scan, column: i32, row: i32): bool {
+  if (scan.lost === Lost.Nothing)
+    return inline.always(readBlock(scan, scan.part(0), column, row)) && unreadBits(scan) >= 0
+  fillBlock(scan, scan.part(0), column, row, 0)
   return true
 }
 
-/** Passes the marker that must come next. Finding the right one in its place shows that no bits were lost. */
-function restart(scan: Scan): bool {
-  scan.position -= (scan.position + 1) & 7
-  // Some encoders pad with a whole byte of ones.
-  if (peek(scan.position) >> 48 === 0xffff) scan.position -= 8
-  const marker = <i32>(peek(scan.position) >> 48)
-  scan.position -= 16
-  scan.untilRestart = scan.restartInterval
-  scan.emptyBlocks = 0
-  for (let index = 0; index < 4; index++) scan.part(index).predictor = 0
-  return marker === 0xffd0 + (scan.restarts++ & 7)
+function hasBytes(scan: Scan): bool {
+  return unreadBits(scan) >= <i32>MAX_MCU_BYTES * 8 || scan.ended
 }
 
-/** After `NeedsBytes`, feed the scan and call again. */
-export function readRow(scan: Scan, mcuRow: i32, mcusAcross: i32): Outcome {
+function passRestart(scan: Scan, mcu: i32): bool {
+  return scan.lost === Lost.ToEnd || (restart(scan, mcu) && hasBytes(scan))
+}
+
+function noteFault(scan: Scan, mcu: i32): void {
+  // A code that fails just before the end may have been cut too.
+  const endsEarly = scan.ended && unreadBits(scan) < 16
+  if (endsEarly || !scan.restartInterval) loseRest(scan, mcu, endsEarly)
+  else loseInterval(scan, mcu - (mcu % scan.restartInterval))
+}
+
+/** If it returns false, feed the scan and call again. What cannot be read is filled in, and counted in `lostMcus`. */
+export function readRow(scan: Scan, mcuRow: i32, mcusAcross: i32): bool {
   // A scan of one component goes block by block, and leaves out those that only pad an MCU.
   const alone = scan.partCount === 1
   const component = scan.part(0).component
   const columns = (component.width + 7) >> 3
-  const count = alone
-    ? columns * min(component.down, ((component.height + 7) >> 3) - mcuRow * component.down)
-    : mcusAcross
+  const before = mcuRow * (alone ? columns * component.down : mcusAcross)
+  const count = alone ? min(columns * component.down, scan.mcus - before) : mcusAcross
   for (let mcu = scan.mcu, row = mcu / columns, column = mcu % columns; mcu < count; mcu++) {
-    if (unreadBits(scan) < <i32>MAX_MCU_BYTES * 8 && !scan.ended) {
+    const restarts = scan.restartInterval > 0 && scan.untilRestart <= 0
+    if (!hasBytes(scan) || (restarts && !passRestart(scan, before + mcu))) {
       scan.mcu = mcu
-      return Outcome.NeedsBytes
+      return false
     }
-    let sound = !scan.restartInterval || scan.untilRestart > 0 || restart(scan)
     scan.untilRestart--
-    if (sound) sound = alone ? inline.always(readBlock(scan, scan.part(0), column, row)) : readInterleaved(scan, mcu)
-    // Past the end lie stale bits, so a code that fails just before it also counts as cut off.
-    if (unreadBits(scan) < (sound ? 0 : 16)) return Outcome.Truncated
-    if (!sound) return Outcome.Damaged
+    if (!(alone ? inline.always(readAlone(scan, column, row)) : readInterleaved(scan, mcu)))
+      noteFault(scan, before + mcu)
     if (++column < columns) continue
     column = 0
     row++
   }
   scan.mcu = 0
-  return Outcome.Done
+  return true
 }

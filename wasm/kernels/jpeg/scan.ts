@@ -7,7 +7,16 @@ import { Component } from './frame'
 export const PIECE_BYTES: usize = 16384
 /** Ten blocks of 64 symbols of 31 bits, and a restart marker with its padding. */
 export const MAX_MCU_BYTES: usize = 2560
-export const SCAN_BUFFER_BYTES: usize = PIECE_BYTES + MAX_MCU_BYTES + 64
+/** One block can be read this far past the end of the data, where it finds zeros. */
+const OVERRUN_BYTES: usize = 320
+export const SCAN_BUFFER_BYTES: usize = PIECE_BYTES + MAX_MCU_BYTES + OVERRUN_BYTES + 64
+
+/** How far the blocks from here on are filled in rather than read. */
+export enum Lost {
+  Nothing = 0,
+  ToRestart = 1,
+  ToEnd = 2,
+}
 
 /** One component's share of a scan. */
 @unmanaged
@@ -44,6 +53,16 @@ export class Scan {
   /** The last byte fed was 0xFF, and the next will say what it means. */
   escaped: bool
   ended: bool
+  /** How many MCUs the scan has, and how many of them are known to be lost. */
+  mcus: i32
+  lostMcus: i32
+  lost: Lost
+  endsEarly: bool
+  /** The mean length of a restart interval. */
+  intervalBytes: i32
+  /** What was passed in search of a restart marker: all of it, and what was not zero. */
+  skippedBytes: i32
+  strayBytes: i32
 
   part(index: i32): Part {
     return changetype<Part>(changetype<usize>(this) + index * 16)
@@ -81,6 +100,20 @@ export function setScan(scan: Scan, buffer: usize, first: u32, last: u32, high: 
   scan.position = positionBelow(scan.top)
 }
 
+/** `storedBytes` is the length of the scan's data. */
+export function setExtent(scan: Scan, mcus: i32, storedBytes: f64): void {
+  scan.mcus = mcus
+  scan.intervalBytes = <i32>min<f64>((storedBytes * scan.restartInterval) / mcus, 1e8)
+}
+
+export function lostMcus(scan: Scan): i32 {
+  return scan.lostMcus
+}
+
+export function endsEarly(scan: Scan): bool {
+  return scan.endsEarly
+}
+
 export function addPart(scan: Scan, component: Component, dcTable: usize, acTable: usize): void {
   const part = scan.part(scan.partCount++)
   part.component = component
@@ -88,19 +121,24 @@ export function addPart(scan: Scan, component: Component, dcTable: usize, acTabl
   part.acTable = acTable
 }
 
-/** Writes the seven numbers that carry over from one row of MCUs to the next. */
+/** Writes the seven numbers that carry over from one row of MCUs to the next. Losses go in the last one's high bits. */
 export function saveScan(scan: Scan, to: usize): void {
   for (let index = 0; index < 4; index++) store<f64>(to + index * 8, scan.part(index).predictor)
   store<f64>(to, scan.untilRestart, 32)
   store<f64>(to, scan.restarts, 40)
-  store<f64>(to, scan.emptyBlocks, 48)
+  const losses = ((<u64>scan.lostMcus) << 3) | ((<u64>scan.endsEarly) << 2) | <u64>scan.lost
+  store<f64>(to, <f64>((losses << 16) | scan.emptyBlocks), 48)
 }
 
 export function restoreScan(scan: Scan, from: usize): void {
   for (let index = 0; index < 4; index++) scan.part(index).predictor = <i32>load<f64>(from + index * 8)
   scan.untilRestart = <i32>load<f64>(from, 32)
   scan.restarts = <i32>load<f64>(from, 40)
-  scan.emptyBlocks = <u32>load<f64>(from, 48)
+  const last = <u64>load<f64>(from, 48)
+  scan.emptyBlocks = <u32>last & 0xffff
+  scan.lost = <i32>(last >> 16) & 3
+  scan.endsEarly = ((last >> 18) & 1) !== 0
+  scan.lostMcus = <i32>(last >> 19)
 }
 
 export function isEscaped(scan: Scan): bool {
@@ -124,6 +162,8 @@ export function feed(scan: Scan, from: usize, length: usize): usize {
       const code = load<u8>(from++)
       if (code === 0xff) continue
       escaped = false
+      // No marker has such a code. Where restart markers will show any harm, it is taken for a stray byte.
+      if (scan.restartInterval && code !== 0 && code < 0xc0) continue
       if (code !== 0 && (code & 0xf8) !== 0xd0) {
         scan.ended = true
         break
@@ -145,6 +185,7 @@ export function feed(scan: Scan, from: usize, length: usize): usize {
       from += count
     }
   }
+  if (scan.ended) memory.fill(to - OVERRUN_BYTES, 0, OVERRUN_BYTES)
   scan.escaped = escaped
   scan.bottom = to
   return start - to

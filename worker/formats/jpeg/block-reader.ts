@@ -3,8 +3,9 @@ import type { Scope } from '../../contracts/scope.ts'
 import { pause } from '../../runtime/lifetime.ts'
 import { type CodedData, chunkBytesFor } from './coded-data.ts'
 import type { EntryPoints } from './entry-points.ts'
+import { type OnLoss, refuseLoss } from './loss.ts'
 import { CURSOR_BYTES, HUFFMAN_BYTES, ScanCursor } from './scan-cursor.ts'
-import { mcuSize, type Structure, stepsOf } from './structure.ts'
+import { componentSize, mcuSize, type Structure, stepsOf } from './structure.ts'
 
 const BLOCK_BYTES = 128
 const MASK_BYTES = 8
@@ -18,6 +19,12 @@ export interface McuRange {
   readonly right: number
   readonly top: number
   readonly bottom: number
+}
+
+export interface BlockOptions {
+  readonly entryPoints?: EntryPoints
+  /** Without it, any loss is refused. */
+  readonly onLoss?: OnLoss
 }
 
 /** The kernel memory that a `BlockReader` takes to keep `mcus` columns. */
@@ -42,10 +49,12 @@ export class BlockReader {
   readonly #rowsBetweenPauses: number
   readonly #cursors: ScanCursor[]
   readonly #entryPoints: EntryPoints | undefined
+  readonly #onLoss: OnLoss
   /** The cursor that is waiting for bytes, in the middle of a row. */
   #waitingCursor = 0
 
-  constructor(kernel: JpegKernel, data: CodedData, structure: Structure, range: McuRange, entryPoints?: EntryPoints) {
+  constructor(kernel: JpegKernel, data: CodedData, structure: Structure, range: McuRange, options: BlockOptions = {}) {
+    const { entryPoints, onLoss = refuseLoss } = options
     const { exports } = kernel
     const { frame, scans } = structure
     const mcu = mcuSize(frame)
@@ -53,11 +62,11 @@ export class BlockReader {
     this.#mcusAcross = Math.ceil(frame.width / mcu.width)
     this.#rowsBetweenPauses = Math.ceil(PIXELS_BETWEEN_PAUSES / (frame.width * mcu.height))
     this.#entryPoints = entryPoints
+    this.#onLoss = onLoss
     this.#stride = exports.STRUCT_BYTES.value
     this.components = kernel.allocate(frame.components.length * this.#stride)
     for (const [index, { across, down }] of frame.components.entries()) {
-      const width = Math.ceil((frame.width * across * 8) / mcu.width)
-      const height = Math.ceil((frame.height * down * 8) / mcu.height)
+      const { width, height } = componentSize(frame, index)
       const steps = place(kernel, new Uint8Array(new Uint16Array(stepsOf(structure, index)).buffer))
       exports.setComponent(this.componentAt(index), across, down, width, height, steps)
       const blocks = kernel.allocate(across * down * kept * BLOCK_BYTES)
@@ -68,7 +77,7 @@ export class BlockReader {
     this.row = entryPoints?.rowAbove(range.top) ?? 0
     const staging = kernel.allocate(exports.PIECE_BYTES.value)
     this.#cursors = scans.map((scan, index) => {
-      const cursor = new ScanCursor(kernel, scan, (component) => this.componentAt(component), staging)
+      const cursor = new ScanCursor(kernel, structure, scan, (component) => this.componentAt(component), staging)
       const chunkBytes = chunkBytesFor(scan.end - scan.start, scans.length)
       cursor.open(data, chunkBytes, entryPoints?.cursorAt(this.row, index), entryPoints?.cursorAt(range.bottom, index))
       return cursor
@@ -84,6 +93,7 @@ export class BlockReader {
     for (; this.#waitingCursor < this.#cursors.length; this.#waitingCursor++)
       if (!this.#cursors[this.#waitingCursor].readRow(this.row, this.#mcusAcross)) return false
     this.#waitingCursor = 0
+    for (const cursor of this.#cursors) cursor.reportLoss(this.#onLoss)
     this.row++
     this.#entryPoints?.note(this.row, this.#cursors)
     return true

@@ -1,6 +1,8 @@
 import type { ByteRange, ByteReader } from '../../contracts/file.ts'
+import { sliceOf } from '../../storage/slice.ts'
 import { parseBytes, parseChunks } from './parser.ts'
 import type { Scan, Structure } from './structure.ts'
+import { lengthBeforeZeros, withoutZeroedTail } from './zeroed-tail.ts'
 
 /** A JPEG: in memory, or a stretch of a file. Offsets in its structure count from its own start. */
 export type CodedData = Uint8Array | { readonly reader: ByteReader; readonly range: ByteRange }
@@ -25,8 +27,18 @@ export const streamingBytes = (scans: readonly Scan[]): number =>
 /** The memory that `readStructure` holds for a file of `length` bytes. */
 export const parsingBytes = (length: number): number => 3 * chunkBytesFor(length) + 200_000
 
+/** The structure of a file whose zeroed tail, if it had one, has been cut off. */
+export const parseFile = (reader: ByteReader, tables?: Uint8Array): Promise<Structure> =>
+  parseChunks(reader.stream({ offset: 0, length: reader.size }, chunkBytesFor(reader.size)), {
+    size: reader.size,
+    tables,
+  })
+
+/** The scans end where a zeroed tail begins. */
 export function readStructure(data: CodedData, tables?: Uint8Array): Promise<Structure> | Structure {
-  if (data instanceof Uint8Array) return parseBytes(data, { tables })
+  if (data instanceof Uint8Array) return parseBytes(withoutZeroedTail(data), { tables })
   const { reader, range } = data
-  return parseChunks(reader.stream(range, chunkBytesFor(range.length)), { size: range.length, tables })
+  return lengthBeforeZeros(sliceOf(reader, range)).then((length) =>
+    parseFile(sliceOf(reader, { ...range, length }), tables),
+  )
 }

@@ -5,8 +5,9 @@ import { budget, MB } from '../../runtime/budget.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
 import { SingleFlight } from '../../runtime/single-flight.ts'
 import { BlockReader, blockReaderBytes } from './block-reader.ts'
-import { parsingBytes, readStructure, streamingBytes, wholeFile } from './coded-data.ts'
+import { parseFile, parsingBytes, streamingBytes, wholeFile } from './coded-data.ts'
 import { EntryPoints } from './entry-points.ts'
+import { patchSmallLoss } from './loss.ts'
 import { hasOneScan, type Structure } from './structure.ts'
 
 const SCANS = 'jpeg-scans'
@@ -14,14 +15,16 @@ const ENTRY_POINTS = 'jpeg-entry-points'
 const SCANS_VERSION = 1
 /** A scan's tables, as plain arrays. */
 const SCAN_BYTES = 8_000
-/** Entry points are shared each time they cover this much more of the picture. */
+/** Until they are complete, entry points are shared when they cover this much more of the picture, and this long after. */
 const SHARED_EVERY = 1 / 8
+const SHARED_AFTER_MS = 30_000
 
 export interface FileIndex {
   readonly structure: Structure
   readonly entryPoints: EntryPoints
-  /** How many of the entry points other isolates have been given. */
+  /** How many of the entry points other isolates have been given, and when. */
   shared: number
+  sharedAt: number
 }
 
 const cache = new MemoryCache<FileIndex>('jpeg-indexes', 4 * MB)
@@ -32,7 +35,7 @@ const walks = new SingleFlight<void>()
 async function findScans({ reader, indexes, scope }: Input): Promise<Structure> {
   const stored = await indexes.get(SCANS)
   if (stored?.[0] === SCANS_VERSION) return JSON.parse(new TextDecoder().decode(stored.subarray(1)))
-  const structure = await budget.spend(parsingBytes(reader.size), scope.signal, () => readStructure(wholeFile(reader)))
+  const structure = await budget.spend(parsingBytes(reader.size), scope.signal, () => parseFile(reader))
   const json = JSON.stringify(structure, (_, value) => (value instanceof Uint8Array ? [...value] : value))
   indexes.put(SCANS, new TextEncoder().encode(String.fromCharCode(SCANS_VERSION) + json))
   return structure
@@ -45,7 +48,7 @@ async function openIndex(input: Input, headers: Structure): Promise<FileIndex> {
     indexes.get(ENTRY_POINTS),
   ])
   const entryPoints = new EntryPoints(structure, stored)
-  const index = { structure, entryPoints, shared: entryPoints.known }
+  const index = { structure, entryPoints, shared: entryPoints.known, sharedAt: 0 }
   if (scope.cache.write) cache.set(reader.key, index, entryPoints.bytes.length + structure.scans.length * SCAN_BYTES)
   return index
 }
@@ -58,12 +61,14 @@ export async function indexOf(input: Input, headers: Structure): Promise<FileInd
 }
 
 function walk({ reader, scope }: Input, { structure, entryPoints }: FileIndex, row: number): Promise<void> {
+  // The decode that follows reports the patch.
+  const onLoss = patchSmallLoss({ scope, onPatch() {} })
   const bytes = KERNEL_BYTES + blockReaderBytes(structure, 0) + streamingBytes(structure.scans)
   return budget.spend(bytes, scope.signal, () =>
     jpegKernels.use(async (kernel) => {
       kernel.reset()
       const nothing = { left: 0, right: 0, top: row, bottom: row }
-      const blocks = new BlockReader(kernel, wholeFile(reader), structure, nothing, entryPoints)
+      const blocks = new BlockReader(kernel, wholeFile(reader), structure, nothing, { entryPoints, onLoss })
       try {
         while (entryPoints.lacks(row)) await blocks.advance(scope)
       } finally {
@@ -80,7 +85,9 @@ export async function reach(input: Input, index: FileIndex, row: number): Promis
 
 export function shareProgress({ indexes }: Input, index: FileIndex): void {
   const { known, capacity, bytes } = index.entryPoints
-  if (known === index.shared || (known < capacity && known - index.shared < capacity * SHARED_EVERY)) return
+  const due = known - index.shared >= capacity * SHARED_EVERY && Date.now() - index.sharedAt >= SHARED_AFTER_MS
+  if (known === index.shared || (known < capacity && !due)) return
   index.shared = known
+  index.sharedAt = Date.now()
   indexes.put(ENTRY_POINTS, bytes.slice())
 }

@@ -3,6 +3,7 @@ import type { DecodeRequest, Decoding, Description, Format, Input, Master } from
 import { CorruptImageError } from '../../errors.ts'
 import { budget } from '../../runtime/budget.ts'
 import { HEAD_BYTES } from '../../storage/reader.ts'
+import { sliceOf } from '../../storage/slice.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { adviceForFlat } from '../shared/advice.ts'
 import { wholeBlocks } from '../shared/blocks.ts'
@@ -10,14 +11,18 @@ import { checkPage, MAX_ICC_BYTES } from '../shared/limits.ts'
 import { ApplicationSegments } from './application-segments.ts'
 import { streamingBytes, wholeFile } from './coded-data.ts'
 import { indexOf, reach, shareProgress } from './file-index.ts'
+import { patchSmallLoss } from './loss.ts'
 import { parseBytes, parseChunks } from './parser.ts'
 import { hasOneScan, isSubsampled, mcuSize, type Structure } from './structure.ts'
 import { topRowOf, windowBands, windowBytes } from './window.ts'
+import { lengthBeforeZeros } from './zeroed-tail.ts'
 
-interface JpegLayout {
+export interface JpegLayout {
   /** The structure as far as the first scan. */
   readonly headers: Structure
   readonly conversion: number
+  /** Where the zeros begin, in a file that ends in them. */
+  readonly zeroedFrom?: number
 }
 
 /** The reductions that the inverse DCT can make. */
@@ -42,7 +47,21 @@ function checkLength({ frame, scans }: Structure, size: number): void {
     throw new CorruptImageError(`it is too short for a JPEG of ${frame.width}x${frame.height} pixels`)
 }
 
-async function readDescription({ reader }: Input): Promise<Description<JpegLayout>> {
+/** The file up to its zeroed tail. An index of all of it would lead into the zeros, so this has its own. */
+function beforeZeros(input: Input, zeroedFrom?: number): Input {
+  if (zeroedFrom === undefined) return input
+  const { reader, indexes } = input
+  return {
+    ...input,
+    reader: sliceOf(reader, { offset: 0, length: zeroedFrom }),
+    indexes: { get: (name) => indexes.get(`${name}-cut`), put: (name, bytes) => indexes.put(`${name}-cut`, bytes) },
+  }
+}
+
+async function readDescription(input: Input): Promise<Description<JpegLayout>> {
+  const length = await lengthBeforeZeros(input.reader)
+  const zeroedFrom = length < input.reader.size ? length : undefined
+  const { reader } = beforeZeros(input, zeroedFrom)
   const segments = new ApplicationSegments()
   const headers = await parseChunks(headerChunks(reader), {
     size: reader.size,
@@ -61,14 +80,15 @@ async function readDescription({ reader }: Input): Promise<Description<JpegLayou
     access: 'sequential',
     colour,
     ...readMetadata(segments.metadata()),
-    layout: { headers, conversion },
+    layout: { headers, conversion, ...(zeroedFrom && { zeroedFrom }) },
   }
 }
 
 async function decode(master: Master<JpegLayout>, { level, window }: DecodeRequest): Promise<Decoding> {
-  const { reader, scope } = master
-  const { headers, conversion } = master.description.layout
-  const request = { conversion, scale: SCALES[level], window, scope }
+  const { headers, conversion, zeroedFrom } = master.description.layout
+  const input = beforeZeros(master, zeroedFrom)
+  const { reader, scope } = input
+  const request = { conversion, scale: SCALES[level], window, scope, onLoss: patchSmallLoss(input) }
   if (reader.size <= SMALL_FILE_BYTES) {
     const read = () => reader.read(0, reader.size)
     const structure = hasOneScan(headers) ? headers : parseBytes(await budget.spend(reader.size, scope.signal, read))
@@ -79,16 +99,16 @@ async function decode(master: Master<JpegLayout>, { level, window }: DecodeReque
       },
     }
   }
-  const index = await indexOf(master, headers)
+  const index = await indexOf(input, headers)
   const { structure, entryPoints } = index
-  await reach(master, index, topRowOf(structure.frame, request.scale, window))
+  await reach(input, index, topRowOf(structure.frame, request.scale, window))
   return {
     bytes: windowBytes({ ...request, structure }) + streamingBytes(structure.scans) + 2 * entryPoints.bytes.length,
     async *bands() {
       try {
         yield* windowBands(wholeFile(reader), { ...request, structure, entryPoints })
       } finally {
-        shareProgress(master, index)
+        shareProgress(input, index)
       }
     },
   }
@@ -97,7 +117,8 @@ async function decode(master: Master<JpegLayout>, { level, window }: DecodeReque
 export const jpeg: Format<JpegLayout> = {
   name: 'jpeg',
 
-  sniff: (head) => head[0] === 0xff && head[1] === 0xd8 && head[2] === 0xff,
+  // Stray bytes may come before the second marker.
+  sniff: (head) => head[0] === 0xff && head[1] === 0xd8 && head.includes(0xff, 2),
 
   async describe(input) {
     const { page, reader, scope } = input

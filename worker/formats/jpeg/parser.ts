@@ -90,9 +90,9 @@ export class Parser {
         this.#ended = true
         break
       }
-      const end = at + 2 + uint16At(bytes, at + 2)
+      // Some writers give an empty segment a length of 0, though the length counts itself.
+      const end = at + 2 + Math.max(2, uint16At(bytes, at + 2))
       if (!(end <= bytes.length)) return at
-      if (end < at + 4) throw new CorruptImageError('a JPEG segment has an impossible length')
       this.#read(marker, new Uint8Array(bytes.buffer, bytes.byteOffset + at + 4, end - at - 4), this.#offset + end)
       at = end
     }
@@ -108,7 +108,8 @@ export class Parser {
     else if (marker === Marker.scan) this.#addScan(payload, end)
     else if (isFrameMarker(marker)) {
       const frame = readFrame(marker, payload)
-      if (this.#frame) throw new CorruptImageError('its JPEG data has two frame headers')
+      if (this.#frame && JSON.stringify(frame) !== JSON.stringify(this.#frame))
+        throw new CorruptImageError('its JPEG data has two frame headers')
       this.#frame = frame
     } else if (this.#scans.length === 0) this.#options.onSegment?.(marker, payload)
   }

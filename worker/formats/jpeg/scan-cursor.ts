@@ -1,9 +1,9 @@
 import { type JpegKernel, place } from '../../../wasm/jpeg.ts'
 import { CorruptImageError } from '../../errors.ts'
 import type { CodedData } from './coded-data.ts'
-import type { Scan } from './structure.ts'
+import { lostShare, type OnLoss } from './loss.ts'
+import { mcuCount, type Scan, type Structure } from './structure.ts'
 
-const Outcome = { done: 0, needsBytes: 1, truncated: 2 }
 const TableKind = { dc: 0, sequentialAc: 1, progressiveAc: 2 }
 
 /** A saved cursor: where to read from, the bits to skip, how far had been read, then the kernel's seven numbers. */
@@ -15,6 +15,8 @@ export const HUFFMAN_BYTES = 5_700
 /** A place in one scan's coded data, which it feeds to the kernel piece by piece. */
 export class ScanCursor {
   readonly #kernel: JpegKernel
+  readonly #structure: Structure
+  readonly #scan: Scan
   readonly #at: number
   readonly #staging: number
   readonly #pieceBytes: number
@@ -25,13 +27,22 @@ export class ScanCursor {
   #end: number
   #bitsFed = 0
   #bitsToSkip = 0
+  #reportedMcus = 0
   /** Where each piece that may still be unread starts: in the file, and in the bits fed. */
   #pieces: { offset: number; bit: number }[] = []
 
   /** `componentAt` gives a component's address, and `staging` is room for one piece. */
-  constructor(kernel: JpegKernel, scan: Scan, componentAt: (index: number) => number, staging: number) {
+  constructor(
+    kernel: JpegKernel,
+    structure: Structure,
+    scan: Scan,
+    componentAt: (index: number) => number,
+    staging: number,
+  ) {
     const { exports } = kernel
     this.#kernel = kernel
+    this.#structure = structure
+    this.#scan = scan
     this.#staging = staging
     this.#pieceBytes = exports.PIECE_BYTES.value
     this.#offset = scan.start
@@ -39,6 +50,7 @@ export class ScanCursor {
     this.#at = kernel.allocate(exports.STRUCT_BYTES.value)
     const buffer = kernel.allocate(exports.SCAN_BUFFER_BYTES.value)
     exports.setScan(this.#at, buffer, scan.first, scan.last, scan.high, scan.low, scan.restartInterval)
+    exports.setExtent(this.#at, mcuCount(structure.frame, scan), scan.end - scan.start)
 
     const built = new Map<ArrayLike<number>, number>()
     const tableAt = (codes: ArrayLike<number> | undefined, kind: number) => {
@@ -74,14 +86,22 @@ export class ScanCursor {
 
   /** Decodes this scan's share of a row of MCUs. If it returns false, call it again after `fetch`. */
   readRow(mcuRow: number, mcusAcross: number): boolean {
-    for (;;) {
-      const outcome = this.#bitsToSkip ? Outcome.needsBytes : this.#kernel.exports.readRow(this.#at, mcuRow, mcusAcross)
-      if (outcome === Outcome.done) return true
-      if (outcome === Outcome.truncated) throw new CorruptImageError('its JPEG data ends before its last row')
-      if (outcome !== Outcome.needsBytes) throw new CorruptImageError('its JPEG data holds an invalid code')
+    while (this.#bitsToSkip || !this.#kernel.exports.readRow(this.#at, mcuRow, mcusAcross)) {
       if (this.#chunk.length === 0 && this.#chunks) return false
       this.#feed()
     }
+    return true
+  }
+
+  /** Tells of what the scan has lost so far, if that is news. */
+  reportLoss(onLoss: OnLoss): void {
+    const { exports } = this.#kernel
+    const lost = exports.lostMcus(this.#at)
+    if (lost === this.#reportedMcus) return
+    this.#reportedMcus = lost
+    const { frame, scans } = this.#structure
+    const flaw = exports.endsEarly(this.#at) ? 'ends before its last row' : 'holds an invalid code'
+    onLoss(lostShare(scans, this.#scan, lost, mcuCount(frame, this.#scan)), `its JPEG data ${flaw}`)
   }
 
   async fetch(): Promise<void> {

@@ -13,6 +13,10 @@ const invalid = (what: string) => new CorruptImageError(`its JPEG ${what} is inv
 const unread = (what: string) =>
   new UnsupportedImageError(`it is ${what}; convert it to an 8-bit baseline or progressive JPEG, or to TIFF`)
 
+/** Whether only padding is left of a segment. */
+const isPadding = (payload: Uint8Array, at: number) =>
+  payload.length - at < 17 && payload.subarray(at).every((byte) => byte === 0 || byte === 0xff)
+
 /** The tables in force. Until a file defines Huffman tables they are the standard ones, as motion JPEG expects. */
 export class Tables {
   readonly steps: (ArrayLike<number> | undefined)[] = []
@@ -21,7 +25,7 @@ export class Tables {
   restartInterval = 0
 
   readQuantisers(payload: Uint8Array): void {
-    for (let at = 0; at < payload.length; ) {
+    for (let at = 0; !isPadding(payload, at); ) {
       const wide = payload[at] >> 4
       const slot = payload[at++] & 15
       const end = at + (wide ? 128 : 64)
@@ -33,7 +37,7 @@ export class Tables {
   }
 
   readHuffman(payload: Uint8Array): void {
-    for (let at = 0; at < payload.length; ) {
+    for (let at = 0; !isPadding(payload, at); ) {
       const tables = [this.dc, this.ac][payload[at] >> 4]
       const slot = payload[at++] & 15
       let symbols = 0
@@ -46,7 +50,7 @@ export class Tables {
   }
 
   readRestartInterval(payload: Uint8Array): void {
-    if (payload.length !== 2) throw invalid('restart interval')
+    if (payload.length < 2) throw invalid('restart interval')
     this.restartInterval = uint16At(payload, 0)
   }
 }
@@ -60,14 +64,14 @@ export function readFrame(marker: number, payload: Uint8Array): Frame {
   if ((marker & 3) === 3) throw unread('a lossless JPEG')
   if (marker & 8) throw unread('an arithmetic-coded JPEG')
   const count = payload[5]
-  if (!count || payload.length !== 6 + 3 * count) throw invalid('frame header')
+  if (!count || payload.length < 6 + 3 * count) throw invalid('frame header')
   if (payload[0] !== 8) throw unread(`a ${payload[0]}-bit JPEG`)
   if (count > 4) throw unread(`a JPEG with ${count} components`)
   const [height, width] = [uint16At(payload, 1), uint16At(payload, 3)]
   if (width === 0) throw invalid('frame header')
   if (height === 0) throw unread('a JPEG that gives its height only after its data')
   const components: Component[] = []
-  for (let at = 6; at < payload.length; at += 3) {
+  for (let at = 6; at < 6 + 3 * count; at += 3) {
     const [across, down, table] = [payload[at + 1] >> 4, payload[at + 1] & 15, payload[at + 2]]
     if (across < 1 || across > 4 || down < 1 || down > 4) throw invalid('frame header')
     // Sampling factors only relate components to each other.

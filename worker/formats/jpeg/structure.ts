@@ -50,6 +50,24 @@ export const mcuSize = ({ components }: Frame): Size => ({
   height: 8 * Math.max(...components.map(({ down }) => down)),
 })
 
+/** The samples that a component has. */
+export function componentSize(frame: Frame, index: number): Size {
+  const { across, down } = frame.components[index]
+  const mcu = mcuSize(frame)
+  return {
+    width: Math.ceil((frame.width * across * 8) / mcu.width),
+    height: Math.ceil((frame.height * down * 8) / mcu.height),
+  }
+}
+
+/** In a scan of one component, each block is an MCU. */
+export function mcuCount(frame: Frame, { parts }: Scan): number {
+  const alone = parts.length === 1
+  const { width, height } = alone ? componentSize(frame, parts[0].component) : frame
+  const mcu = alone ? { width: 8, height: 8 } : mcuSize(frame)
+  return Math.ceil(width / mcu.width) * Math.ceil(height / mcu.height)
+}
+
 /** Whether the first scan is the only one, so that nothing after its header need be read to find others. */
 export const hasOneScan = ({ frame, scans }: Structure): boolean =>
   !frame.progressive && scans[0].parts.length === frame.components.length

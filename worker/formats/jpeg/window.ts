@@ -3,9 +3,8 @@ import { type JpegKernel, jpegKernels, KERNEL_BYTES } from '../../../wasm/jpeg.t
 import type { Band } from '../../contracts/format.ts'
 import type { Scope } from '../../contracts/scope.ts'
 import type { Rect } from '../../geometry.ts'
-import { BlockReader, blockReaderBytes, type McuRange } from './block-reader.ts'
+import { type BlockOptions, BlockReader, blockReaderBytes, type McuRange } from './block-reader.ts'
 import type { CodedData } from './coded-data.ts'
-import type { EntryPoints } from './entry-points.ts'
 import { type Frame, isSubsampled, mcuSize, type Structure } from './structure.ts'
 
 /** What the kernel does to the stored components. CMYK is stored inverted, and YCCK as its inverse turned to YCbCr. */
@@ -13,14 +12,13 @@ export const Conversion = { none: 0, ycbcr: 1, cmyk: 2 | 4, ycck: 1 | 4 } as con
 
 const BAND_BYTES = 200_000
 
-export interface WindowRequest {
+export interface WindowRequest extends BlockOptions {
   readonly structure: Structure
   readonly conversion: number
   /** 1, 2, 4 or 8. */
   readonly scale: number
   /** In pixels at that scale. */
   readonly window: Rect
-  readonly entryPoints?: EntryPoints
   readonly scope?: Scope
 }
 
@@ -64,11 +62,11 @@ export function windowBytes({ structure, scale, window }: Omit<WindowRequest, 'c
 }
 
 async function* decode(kernel: JpegKernel, data: CodedData, request: WindowRequest): AsyncGenerator<Band> {
-  const { structure, conversion, scale, window, entryPoints, scope } = request
+  const { structure, conversion, scale, window, scope } = request
   const { mcu, reach, range, mcus, planes, rowBytes, bandRows } = layOut(structure.frame, scale, window)
   const { exports } = kernel
   kernel.reset()
-  const reader = new BlockReader(kernel, data, structure, range, entryPoints)
+  const reader = new BlockReader(kernel, data, structure, range, request)
   for (const [index, { shiftX, shiftY, stride, bytes }] of planes.entries()) {
     const [plane, upsampled] = [kernel.allocate(bytes), kernel.allocate(mcus * mcu.width + 32)]
     exports.setPlane(reader.componentAt(index), shiftX, shiftY, plane, stride, upsampled)
