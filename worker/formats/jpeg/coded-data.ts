@@ -28,11 +28,10 @@ export const streamingBytes = (scans: readonly Scan[]): number =>
 export const parsingBytes = (length: number): number => 3 * chunkBytesFor(length) + 200_000
 
 /** The structure of a file whose zeroed tail, if it had one, has been cut off. */
-export const parseFile = (reader: ByteReader, tables?: Uint8Array): Promise<Structure> =>
-  parseChunks(reader.stream({ offset: 0, length: reader.size }, chunkBytesFor(reader.size)), {
-    size: reader.size,
-    tables,
-  })
+export function parseFile(reader: ByteReader, tables?: Uint8Array): Promise<Structure> {
+  const { size } = reader
+  return parseChunks(reader.stream({ offset: 0, length: size }, chunkBytesFor(size), { reuse: true }), { size, tables })
+}
 
 /** The scans end where a zeroed tail begins. */
 export function readStructure(data: CodedData, tables?: Uint8Array): Promise<Structure> | Structure {

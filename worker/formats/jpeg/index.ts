@@ -2,6 +2,7 @@ import type { ByteReader } from '../../contracts/file.ts'
 import type { DecodeRequest, Decoding, Description, Format, Input, Master } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { budget } from '../../runtime/budget.ts'
+import { Lease, withLease } from '../../runtime/buffers.ts'
 import { HEAD_BYTES } from '../../storage/reader.ts'
 import { sliceOf } from '../../storage/slice.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
@@ -35,7 +36,7 @@ const HEADER_READ_BYTES = 1 << 20
 async function* headerChunks(reader: ByteReader): AsyncGenerator<Uint8Array> {
   const offset = Math.min(reader.size, HEAD_BYTES)
   yield await reader.read(0, offset)
-  yield* reader.stream({ offset, length: reader.size - offset }, HEADER_READ_BYTES)
+  yield* reader.stream({ offset, length: reader.size - offset }, HEADER_READ_BYTES, { reuse: true })
 }
 
 /** Every block takes at least a bit, so a header that claims more of them than that is refused before any work. */
@@ -79,6 +80,7 @@ async function readDescription(input: Input): Promise<Description<JpegLayout>> {
     levels: SCALES.map((scale) => ({ scale, width: Math.ceil(width / scale), height: Math.ceil(height / scale) })),
     access: 'sequential',
     colour,
+    ...(zeroedFrom && { revision: 'zeroed tail' }),
     ...readMetadata(segments.metadata()),
     layout: { headers, conversion, ...(zeroedFrom && { zeroedFrom }) },
   }
@@ -90,12 +92,18 @@ async function decode(master: Master<JpegLayout>, { level, window }: DecodeReque
   const { reader, scope } = input
   const request = { conversion, scale: SCALES[level], window, scope, onLoss: patchSmallLoss(input) }
   if (reader.size <= SMALL_FILE_BYTES) {
-    const read = () => reader.read(0, reader.size)
-    const structure = hasOneScan(headers) ? headers : parseBytes(await budget.spend(reader.size, scope.signal, read))
+    const read = (lease: Lease) => reader.read(0, reader.size, lease)
+    const parse = () => withLease(async (lease) => parseBytes(await read(lease)))
+    const structure = hasOneScan(headers) ? headers : await budget.spend(reader.size, scope.signal, parse)
     return {
       bytes: windowBytes({ ...request, structure }) + reader.size,
       async *bands() {
-        yield* windowBands(await read(), { ...request, structure })
+        const lease = new Lease()
+        try {
+          yield* windowBands(await read(lease), { ...request, structure })
+        } finally {
+          lease.release()
+        }
       },
     }
   }

@@ -80,7 +80,7 @@ export class ScanCursor {
     if (data instanceof Uint8Array) this.#chunk = data.subarray(this.#offset, this.#end)
     else {
       const range = { offset: data.range.offset + this.#offset, length: this.#end - this.#offset }
-      this.#chunks = data.reader.stream(range, chunkBytes)[Symbol.asyncIterator]()
+      this.#chunks = data.reader.stream(range, chunkBytes, { reuse: true })[Symbol.asyncIterator]()
     }
   }
 
@@ -105,6 +105,7 @@ export class ScanCursor {
   }
 
   async fetch(): Promise<void> {
+    this.#chunk = new Uint8Array()
     const next = await this.#chunks?.next()
     if (next && !next.done) this.#chunk = next.value
     else this.#chunks = undefined
