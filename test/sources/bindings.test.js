@@ -108,7 +108,7 @@ describe('FilesystemSource', () => {
 describe('R2Source', () => {
   const settings = { 'source.static': 'R2Source' }
   const put = async (key, bytes, binding = 'MASTERS') =>
-    (await server.miniflare.getR2Bucket(binding)).put(key, new Uint8Array(bytes))
+    (await server.miniflare.getR2Bucket(binding)).put(key.normalize(), new Uint8Array(bytes))
   const client = server.with({ settings: { ...settings, 'R2Source.BasicLookupStrategy.path_prefix': 'in/' } })
   sourceSuite(() => ({ client, put }))
 

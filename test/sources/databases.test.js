@@ -45,7 +45,7 @@ for (const [binding, { blob, time, run }] of Object.entries(DATABASES)) {
   const open = (answers, identifier = 'row') => jdbc(answers).drive({ identifier })
 
   describe(`JdbcSource on ${binding === 'DB' ? 'D1' : 'PostgreSQL'}`, () => {
-    sourceSuite(() => ({ client: jdbc(), put }), { secrets: ['scans', 'hunter2'] })
+    sourceSuite(() => ({ client: jdbc(), put }), { secrets: ['scans', 'hunter2'], lists: false })
 
     it('binds the key that the delegate gives, wherever the statement has a placeholder', async () => {
       await put('in/row', noise(9000))

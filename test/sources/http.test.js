@@ -34,7 +34,10 @@ async function assertReads(client, identifier) {
 
 describe('HttpSource', () => {
   const client = http({ [PREFIX]: `${origin.url}/in/`, ...LOGIN })
-  sourceSuite(() => ({ client, put: (key, body) => origin.files.set(`/${key}`, body) }), { secrets: ['wörd'] })
+  sourceSuite(() => ({ client, put: (key, body) => origin.files.set(`/${key}`, body) }), {
+    secrets: ['wörd'],
+    lists: false,
+  })
 
   it('asked for nothing outside the prefix, always by range, uncompressed and with its credentials', () => {
     for (const { path, headers } of origin.requests) {

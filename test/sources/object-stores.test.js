@@ -99,7 +99,7 @@ async function azurePut(path, query, init) {
 
 for (const [container, credential] of [
   ['keyed', { 'AzureStorageSource.account_key': AZURE_KEY }],
-  ['shared', { 'AzureStorageSource.sas_token': `?${sasToken('r')}` }],
+  ['shared', { 'AzureStorageSource.sas_token': `?${sasToken('rl')}` }],
 ]) {
   await azurePut(container, 'restype=container&')
   describe(`AzureStorageSource with ${Object.keys(credential)}`, () => {

@@ -19,6 +19,18 @@ export async function startSwitchboard(options) {
         const response = await get(...args)
         return { status: response.status, headers: response.headers, text: await response.text() }
       },
+      /** The identifiers of all masters under a prefix, page by page. */
+      async list(prefix) {
+        const identifiers = []
+        let cursor
+        do {
+          const page = await this.drive({ list: { prefix, cursor }, cached: true })
+          if (page.status !== 200) throw new Error(`${page.status} ${page.message}`)
+          identifiers.push(...page.masters.map(({ identifier }) => identifier))
+          cursor = page.cursor
+        } while (cursor)
+        return identifiers
+      },
       /** Opens a reader and runs `job.steps` on it. `pieces` holds the buffers that each step gave. */
       async drive(job) {
         const result = await (await get('/__reader', {}, { method: 'POST', body: JSON.stringify(job) })).json()

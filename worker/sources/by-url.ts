@@ -1,14 +1,17 @@
 import type { StoredFile } from '../contracts/file.ts'
 import type { Scope } from '../contracts/scope.ts'
+import type { ListPage, ListRequest } from '../contracts/source.ts'
 import { notFound } from '../storage/failures.ts'
-import { azureFile } from './azure.ts'
-import { folderFile } from './filesystem.ts'
+import { azureFile, listAzure } from './azure.ts'
+import { folderFile, listFolder } from './filesystem.ts'
 import { httpFile } from './http.ts'
 import { encodeKey, safeKey } from './keys.ts'
 import { r2File } from './r2.ts'
-import { s3File } from './s3.ts'
+import { listR2 } from './r2-source.ts'
+import { listS3, s3File } from './s3.ts'
 
 const GOOGLE_ENDPOINT = 'https://storage.googleapis.com'
+const STORAGE_URL = /^(\w+):\/\/([^/]*)(?:\/(.*))?$/s
 
 /**
  * The file at a storage URL whose scheme and host the operator chose. The path is a literal key, not percent-encoded.
@@ -18,7 +21,7 @@ const GOOGLE_ENDPOINT = 'https://storage.googleapis.com'
  */
 export function fileAtUrl(url: string, scope: Scope): StoredFile {
   const { settings } = scope
-  const [, scheme, host, key = ''] = /^(\w+):\/\/([^/]*)(?:\/(.*))?$/s.exec(url) ?? []
+  const [, scheme, host, key = ''] = STORAGE_URL.exec(url) ?? []
   switch (scheme?.toLowerCase()) {
     case 'file':
       return folderFile(key ? `${host}/${key}` : host, scope)
@@ -36,4 +39,19 @@ export function fileAtUrl(url: string, scope: Scope): StoredFile {
     default:
       throw notFound()
   }
+}
+
+/** Lists the storage that the request's prefix, a URL as above, is in. Names come back as keys, which end the prefix's. */
+export function listAtUrl(request: ListRequest, scope: Scope): { key: string; page?: Promise<ListPage> } {
+  const [, scheme, host, path] = STORAGE_URL.exec(request.prefix) ?? []
+  const key = scheme?.toLowerCase() === 'file' ? request.prefix.slice('file://'.length) : path
+  const keyed = { ...request, prefix: key }
+  const lists: Record<string, () => Promise<ListPage>> = {
+    file: () => listFolder(keyed, scope),
+    r2: () => listR2(host, keyed, scope),
+    s3: () => listS3({ bucket: host }, keyed, scope),
+    gs: () => listS3({ bucket: host, endpoint: GOOGLE_ENDPOINT }, keyed, scope),
+    azblob: () => listAzure(host, keyed, scope),
+  }
+  return { key, page: key === undefined ? undefined : lists[scheme.toLowerCase()]?.() }
 }

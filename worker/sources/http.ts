@@ -1,4 +1,5 @@
 import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { BadAnswer, expect, optional, optionalText, record, text } from '../delegate/answers.ts'
 import type { DelegateCaller } from '../delegate/caller.ts'
 import type { Method } from '../delegate/methods.ts'
@@ -6,11 +7,13 @@ import { digest } from '../digest.ts'
 import { HttpError } from '../errors.ts'
 import type { Settings } from '../settings/schema.ts'
 import { notFound } from '../storage/failures.ts'
-import { isAllowed, isWebUrl } from './allow-list.ts'
+import { decodedPath, isAllowed, isWebUrl } from './allow-list.ts'
+import { judgesUrls } from './identifier.ts'
 import { climbs, encodeKey, refusePastedRespelling, refuseRespelling, safeKey } from './keys.ts'
 import { builtInSource, isScripted, lookUp } from './lookup.ts'
 import { discard } from './range-response.ts'
 import { fetchUncached, remoteFile, type Send } from './remote-file.ts'
+import { type BasicLookup, fileIn } from './store.ts'
 
 const MAX_REDIRECTS = 5
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308]
@@ -61,14 +64,28 @@ export function httpFile(resource: Resource, settings: Settings): StoredFile {
     location: `${url.href} ${digest(headers)}`,
     send: following({ ...resource, url, headers }, settings['HttpSource.allowed_urls']),
     settings,
+    ignoresValidators: settings['HttpSource.ignore_validators'],
   })
 }
 
+/** What a URL names: a file, perhaps in another Unicode spelling, or a member of an archive. The query goes with each. */
+export function fileAtResource(resource: Resource, scope: Scope): Promise<StoredFile> {
+  const path = decodedPath(resource.url, decodeURIComponent)
+  function file(key: string): StoredFile {
+    const url = new URL(resource.url)
+    if (key !== path) url.pathname = encodeKey(key)
+    return httpFile({ ...resource, url }, scope.settings)
+  }
+  return fileIn({ file }, path, scope)
+}
+
 /** The URL that a client gave as an identifier, if the allow-list has it. */
-export function clientUrl(identifier: string, settings: Settings): Resource {
+export function clientUrl(identifier: string, scope: Scope): Resource {
   const url = URL.parse(identifier)
   if (!isWebUrl(url)) throw notFound()
-  if (isAllowed(url, settings['HttpSource.allowed_urls'])) return { url, untrusted: true }
+  // S3 takes a bare plus for a space, which would give `a b` a second name.
+  if (judgesUrls(scope)) url.pathname = url.pathname.replaceAll('+', '%2B')
+  if (isAllowed(url, scope.settings['HttpSource.allowed_urls'])) return { url, untrusted: true }
   throw new HttpError(403, 'This identifier is a URL that is not in HttpSource.allowed_urls')
 }
 
@@ -102,21 +119,36 @@ export async function lookUpResource(identifier: string, delegate: DelegateCalle
   return resource
 }
 
-function basicResource(identifier: string, settings: Settings): Resource {
-  const prefix = settings['HttpSource.BasicLookupStrategy.url_prefix']
-  const suffix = settings['HttpSource.BasicLookupStrategy.url_suffix']
-  const headers = basicAuth(
+const configuredHeaders = (settings: Settings) =>
+  basicAuth(
     settings['HttpSource.BasicLookupStrategy.auth.basic.username'],
     settings['HttpSource.BasicLookupStrategy.auth.basic.secret'],
   )
-  if (!prefix) return { ...clientUrl(identifier + suffix, settings), headers }
+
+/** The basic lookup strategy, where it has a prefix. Its keys leave the prefix out, as that may end in a query. */
+export function httpLookup({ settings }: Scope): BasicLookup | undefined {
+  const prefix = settings['HttpSource.BasicLookupStrategy.url_prefix']
+  if (!prefix || isScripted('HttpSource', settings)) return undefined
+  const [, suffix, query] = /^([^?&]*)(.*)$/s.exec(settings['HttpSource.BasicLookupStrategy.url_suffix']) ?? []
   // Normalising gives a bare host its slash, so that an identifier cannot lengthen the host's name or its port.
-  const start = new URL(prefix)
-  if (!start.search) refuseRespelling(start.href, identifier)
-  return { url: new URL(start.href + encodeKey(safeKey(identifier)) + suffix), headers }
+  const start = new URL(prefix).href
+  function file(key: string): StoredFile {
+    const path = suffix && key.endsWith(suffix) ? encodeKey(key.slice(0, -suffix.length)) + suffix : encodeKey(key)
+    return httpFile({ url: new URL(start + path + query), headers: configuredHeaders(settings) }, settings)
+  }
+  return { store: { file }, prefix: '', suffix }
 }
 
-export const httpSource = builtInSource('HttpSource', async (identifier, { settings }, delegate) => {
-  if (!isScripted('HttpSource', settings)) return httpFile(basicResource(identifier, settings), settings)
-  return httpFile(await lookUpResource(identifier, delegate, 'getHTTPSourceResourceInfo'), settings)
+export const httpSource = builtInSource('HttpSource', async (identifier, scope, delegate) => {
+  const { settings } = scope
+  if (isScripted('HttpSource', settings))
+    return fileAtResource(await lookUpResource(identifier, delegate, 'getHTTPSourceResourceInfo'), scope)
+  const lookup = httpLookup(scope)
+  if (!lookup) {
+    const resource = clientUrl(identifier + settings['HttpSource.BasicLookupStrategy.url_suffix'], scope)
+    return fileAtResource({ ...resource, headers: configuredHeaders(settings) }, scope)
+  }
+  const start = new URL(settings['HttpSource.BasicLookupStrategy.url_prefix'])
+  if (!start.search) refuseRespelling(start.href, identifier)
+  return fileIn(lookup.store, safeKey(identifier) + lookup.suffix, scope)
 })

@@ -5,6 +5,7 @@ import { SourceChangedError, UnsupportedImageError } from '../errors.ts'
 import { notFound } from '../storage/failures.ts'
 import { boundDatabase, type Database } from './databases.ts'
 import { builtInSource, lookUp } from './lookup.ts'
+import { fileIn } from './store.ts'
 
 const SAMPLE_BYTES = 1024
 const SELECT = /^\s*(select|with)\b/i
@@ -82,10 +83,13 @@ function lookupSql(answer: unknown): string {
 
 export const jdbcSource = builtInSource('JdbcSource', async (identifier, scope, delegate) => {
   const keyMethod = 'getJDBCSourceDatabaseIdentifier'
-  return rowFile(boundDatabase(scope), {
+  const database = boundDatabase(scope)
+  const lookup = {
     key: delegate.has(keyMethod) ? await lookUp(delegate, keyMethod, rowKey) : identifier,
     sql: await lookUp(delegate, 'getJDBCSourceLookupSQL', lookupSql),
     mediaType: await delegate.askIfPresent('getJDBCSourceMediaType', text),
     lastModified: await delegate.askIfPresent('getJDBCSourceLastModified', text),
-  })
+  }
+  if (typeof lookup.key === 'number') return rowFile(database, lookup)
+  return fileIn({ file: (key) => rowFile(database, { ...lookup, key }) }, lookup.key, scope)
 })

@@ -11,10 +11,15 @@ const DOT_SEGMENT = /^(?:\.|%(?:25)*2e){1,2}(?:$|;|%(?:25)*3b)/i
 /** Whether a path, in any spelling, could climb out of the folder that it is put under. */
 export const climbs = (path: string): boolean => path.split(SEPARATOR).some((segment) => DOT_SEGMENT.test(segment))
 
-/** The key, if it names one object and stays under its own prefix. Anything else is answered as a missing image. */
-export function safeKey(key: string): string {
+/** Whether a key names one object and stays under its own prefix. */
+export function isSafeKey(key: string): boolean {
   const malformed = !key || key.endsWith('/') || /\p{Cc}/u.test(key) || !key.isWellFormed()
-  if (malformed || climbs(key) || Buffer.byteLength(key) > MAX_KEY_BYTES) throw notFound()
+  return !malformed && !climbs(key) && Buffer.byteLength(key) <= MAX_KEY_BYTES
+}
+
+/** The key, if it is safe. Any other is answered as a missing image. */
+export function safeKey(key: string): string {
+  if (!isSafeKey(key)) throw notFound()
   return key
 }
 

@@ -7,6 +7,7 @@ import type { Method } from '../delegate/methods.ts'
 import type { Settings } from '../settings/schema.ts'
 import { notFound } from '../storage/failures.ts'
 import { refuseRespelling, safeKey } from './keys.ts'
+import type { BasicLookup, Store } from './store.ts'
 
 type Found = Promise<StoredFile> | StoredFile
 
@@ -40,6 +41,13 @@ export function basicKey(name: KeyedSource, identifier: string, settings: Settin
   const prefix = settings[`${name}.BasicLookupStrategy.path_prefix`]
   if (name !== 'R2Source') refuseRespelling(prefix, identifier)
   return prefix + safeKey(identifier) + settings[`${name}.BasicLookupStrategy.path_suffix`]
+}
+
+/** The basic lookup strategy over a store, if the source is set to it. */
+export function basicLookup(name: KeyedSource, settings: Settings, store: () => Store): BasicLookup | undefined {
+  if (isScripted(name, settings)) return undefined
+  const prefix = settings[`${name}.BasicLookupStrategy.path_prefix`]
+  return { store: store(), prefix, suffix: settings[`${name}.BasicLookupStrategy.path_suffix`] }
 }
 
 /** The answer of a lookup method. No answer means that there is no such image. */

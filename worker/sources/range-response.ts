@@ -9,7 +9,7 @@ export const rangeHeader = ({ offset, length }: ByteRange): string => `bytes=${o
 
 export const discard = (response: Response): void => void response.body?.cancel().catch(() => {})
 
-function failureOf({ status, headers }: Response): HttpError {
+export function failureOf({ status, headers }: Response): HttpError {
   if (status === 404 || status === 410) return notFound()
   if (status === 401 || status === 403) return new HttpError(403, "The image's storage denied access to it")
   if (!TRANSIENT_STATUSES.includes(status)) return new HttpError(502, `The image's storage answered ${status}`)

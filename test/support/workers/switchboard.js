@@ -3,14 +3,15 @@ import { createServer } from '../../../worker/app.ts'
 import { createLogger } from '../../../worker/runtime/log.ts'
 import { environmentName, environmentSettings, resolveSettings } from '../../../worker/settings/schema.ts'
 import { fileAtUrl } from '../../../worker/sources/by-url.ts'
+import { listMasters } from '../../../worker/sources/list-masters.ts'
 import { locate } from '../../../worker/sources/locate.ts'
 import { openReader } from '../../../worker/storage/reader.ts'
 
 const base64 = (bytes) => Buffer.from(bytes).toString('base64')
 
 /** Drives a reader as a format would: `steps` are ['read', offset, length], ['ranges', list] or ['stream', range, size]. */
-async function driveReader(request, env, delegate) {
-  const { identifier, url, stat, steps = [], cached = false } = await request.json()
+async function driveReader(request, env, delegate, context) {
+  const { identifier, url, stat, steps = [], cached = false, list } = await request.json()
   const scope = {
     env,
     settings: resolveSettings(environmentSettings(env)),
@@ -18,8 +19,10 @@ async function driveReader(request, env, delegate) {
     cache: { read: cached, write: cached },
     extensions: { sources: [], formats: [], delegate },
     signal: request.signal,
+    waitUntil: (work) => context.waitUntil(work),
   }
   try {
+    if (list) return Response.json({ status: 200, ...(await listMasters(list, scope)) })
     const reader = await openReader(url ? fileAtUrl(url, scope) : await locate(identifier, scope), scope, stat)
     const results = []
     for (const [kind, ...args] of steps) {
@@ -50,7 +53,7 @@ export function switchboard(delegates = {}) {
       const text = request.headers.get('X-Test-Set-Up') ?? '{}'
       if (!setUps.has(text)) setUps.set(text, setUp(text, workerEnv))
       const { delegate, server, env } = setUps.get(text)
-      if (new URL(request.url).pathname === '/__reader') return driveReader(request, env, delegate)
+      if (new URL(request.url).pathname === '/__reader') return driveReader(request, env, delegate, context)
       return server.fetch(request, env, context)
     },
   }

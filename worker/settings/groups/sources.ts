@@ -41,6 +41,10 @@ export const sources = {
       default: 64 << 20,
       help: 'The largest master that is read from a server that ignores Range. Each read starts from its first byte.',
     }),
+    'source.listed_extensions': text({
+      default: 'jp2 jpx jpf j2k j2c jpc jph jhc tif tiff ptif ptiff btf tf8 svs jpg jpeg png gif webp bmp pdf',
+      help: 'The files that manifests, the front page and Prepare take for masters. `none` stands for names without an extension.',
+    }),
 
     'FilesystemSource.lookup_strategy': strategy('getFilesystemSourcePathname'),
     'FilesystemSource.BasicLookupStrategy.path_prefix': prefix('path inside the served folder'),
@@ -66,6 +70,10 @@ export const sources = {
       'URLs, apart by spaces, under which an identifier that is a URL, or a redirect to another site, must lie. `*.` before a host matches its subdomains.',
       checkAllowList,
     ),
+    'HttpSource.ignore_validators': boolean({
+      default: false,
+      help: 'For a web server whose ETag or Last-Modified differs on every request. Only a change of size then shows that a master was replaced.',
+    }),
     'HttpSource.request_timeout': decimal({
       default: 30,
       min: 0.1,

@@ -1,0 +1,48 @@
+import { memberFile } from '../archives/member.ts'
+import { archivePaths } from '../archives/paths.ts'
+import type { StoredFile } from '../contracts/file.ts'
+import type { Scope } from '../contracts/scope.ts'
+import type { ListPage, ListRequest } from '../contracts/source.ts'
+import { notFound } from '../storage/failures.ts'
+import { firstFound } from './first-found.ts'
+import { isAscii, listedSpelling, spellingsOf } from './spellings.ts'
+
+/** Files by their keys: a bucket, a container, the served folder or a web server. */
+export interface Store {
+  file(key: string): Promise<StoredFile> | StoredFile
+  /** The names in the request and on the page are keys. */
+  list?(request: ListRequest): Promise<ListPage>
+}
+
+/** The basic lookup strategy. Unlike a delegate's it can be undone, so its files can be listed. */
+export interface BasicLookup {
+  readonly store: Store
+  readonly prefix: string
+  readonly suffix: string
+}
+
+async function inAnySpelling(store: Store, key: string): Promise<StoredFile> {
+  const file = await store.file(key)
+  if (isAscii(key)) return file
+  const spellings = spellingsOf(key)
+  const listed = async () => {
+    const spelling = store.list && (await listedSpelling(store.list, key))
+    if (!spelling || spellings.includes(spelling)) throw notFound()
+    return store.file(spelling)
+  }
+  return firstFound(file, [...spellings.slice(1).map((spelling) => () => store.file(spelling)), listed])
+}
+
+/**
+ * What a key names: the file of that name, or else one whose name is another Unicode spelling of it, or else a member
+ * of an archive on its path. A file that is stored as it is named costs no read more than it would alone.
+ */
+export async function fileIn(store: Store, key: string, scope: Scope): Promise<StoredFile> {
+  const file = await inAnySpelling(store, key)
+  const members = archivePaths(key).map(
+    ({ archive, member }) =>
+      async () =>
+        memberFile(await inAnySpelling(store, archive), member.normalize(), scope),
+  )
+  return members.length > 0 ? firstFound(file, members) : file
+}
