@@ -11,6 +11,7 @@ export interface WranglerConfig {
   main?: string
   account_id?: string
   vars?: Record<string, unknown>
+  env?: Record<string, { vars?: Record<string, unknown> }>
   r2_buckets?: { binding: string; bucket_name?: string; preview_bucket_name?: string; jurisdiction?: string }[]
   kv_namespaces?: { binding: string }[]
   d1_databases?: { binding: string }[]
@@ -29,7 +30,13 @@ export function parseToml(text: string, path: string): TomlTable {
   } catch (error) {
     if (!(error instanceof TomlError)) throw error
     // The rest of the message quotes the file, which may hold secrets.
-    throw new UsageError(`${path}, line ${error.line}: ${error.message.split('\n')[0]}`)
+    const [reason] = error.message.split('\n')
+    const advice = /redefine/.test(reason)
+      ? '. Give each name, and a heading such as [vars], only once'
+      : /invalid|illegal|end-of-line|only letter/.test(reason)
+        ? '. Write NAME = "value", with the value in straight quotes'
+        : ''
+    throw new UsageError(`${path}, line ${error.line}: ${reason}${advice}`)
   }
 }
 
@@ -38,10 +45,19 @@ export const readWranglerConfig = (path: string): WranglerConfig => parseToml(re
 /** Where wrangler looks for the secrets of local runs. */
 export const secretsPath = (configPath: string): string => join(dirname(configPath), '.dev.vars')
 
+/** A file of NAME=value lines, as .dev.vars is. Node would skip any other line, or join it to the next one's name. */
+export function readVariables(path: string): Record<string, string> {
+  const { text } = readText(path)
+  const unquoted = text.replace(/=[ \t]*(["'`]).*?\1/gs, (value) => value.replace(/[^\n]/g, '='))
+  const stray = unquoted.split('\n').findIndex((line) => !/^\s*(#|$)|=/.test(line))
+  if (stray >= 0) throw new UsageError(`${path}, line ${stray + 1}: write NAME=value`)
+  return parseEnv(text) as Record<string, string>
+}
+
 /** The `[vars]` of a wrangler.toml, under the secrets beside it. */
 export function projectVariables(configPath: string): Record<string, unknown> {
   const secrets = secretsPath(configPath)
-  return { ...readWranglerConfig(configPath).vars, ...(existsSync(secrets) ? parseEnv(readText(secrets).text) : {}) }
+  return { ...readWranglerConfig(configPath).vars, ...(existsSync(secrets) ? readVariables(secrets) : {}) }
 }
 
 /** Adds to a folder's .gitignore the names that it lacks. */

@@ -1,9 +1,12 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join, relative, resolve } from 'node:path'
+import { environmentSettings } from '../../worker/settings/environment.ts'
+import { settingKey } from '../../worker/settings/names.ts'
 import { UsageError } from '../errors.ts'
 import { readText } from '../files.ts'
+import { withVariables } from '../import/project-files.ts'
 import { ownDependency } from '../init/own-dependency.ts'
-import { type Manifest, projectManifest, SOURCE_FILES, wranglerConfig } from '../init/templates.ts'
+import { type Manifest, projectManifest, SOURCE_FILES, startingValues, wranglerConfig } from '../init/templates.ts'
 import { ignoreInGit, readWranglerConfig } from '../project.ts'
 
 /** It also starts the names of two buckets, which have at most 63 characters. */
@@ -22,6 +25,15 @@ function readManifest(path: string): Manifest {
   } catch (error) {
     throw error instanceof SyntaxError ? new UsageError(`${path} is not JSON: ${error.message}`) : error
   }
+}
+
+/** The user's own [vars] takes the place of the new one, and gains the starting values that it does not set. */
+function aroundImported(fresh: string, path: string): string {
+  const present = environmentSettings(readWranglerConfig(path).vars ?? {})
+  const missing = Object.entries(startingValues()).filter(([name]) => !((settingKey(name) ?? name) in present))
+  const variables = Object.fromEntries(missing.map(([name, value]) => [name, String(value)]))
+  const [withoutVariables] = fresh.split(/^\[vars\]/m)
+  return `${withoutVariables.trimEnd()}\n\n${withVariables(readText(path).text, variables, path)}`
 }
 
 export function init(target: string, options: { name?: string }): void {
@@ -46,7 +58,7 @@ export function init(target: string, options: { name?: string }): void {
   const manifest = projectManifest(name, ownDependency(folder), readManifest(at('package.json')))
   const files = {
     ...SOURCE_FILES,
-    'wrangler.toml': wranglerConfig(name) + (imported ? `\n${readText(config).text}` : ''),
+    'wrangler.toml': imported ? aroundImported(wranglerConfig(name), config) : wranglerConfig(name),
     'package.json': `${JSON.stringify(manifest, null, 2)}\n`,
   }
   for (const [file, text] of Object.entries(files)) {

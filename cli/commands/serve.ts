@@ -1,26 +1,24 @@
 import { randomBytes } from 'node:crypto'
 import { mkdirSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
-import { environmentSettings, resolveSettings } from '../../worker/settings/schema.ts'
+import { resolveSettings } from '../../worker/settings/schema.ts'
 import { packageRoot } from '../bundle.ts'
 import { hasImageName, requireKind, walk } from '../files.ts'
 import type { LocalWorkerOptions } from '../local-worker.ts'
-import { projectVariables, readWranglerConfig, type WranglerConfig } from '../project.ts'
+import { readWranglerConfig, type WranglerConfig } from '../project.ts'
 import { localModules } from '../serve/entry.ts'
 import { stopRequested } from '../serve/lifetime.ts'
 import { startLocalServer } from '../serve/local-server.ts'
-import { checkSettings, parseAssignments, settingKey } from '../settings.ts'
+import { givenVariables, type VariableOptions } from '../serve/variables.ts'
 
 const MAX_OFFERED = 60
 const MAX_LOOKED_AT = 2000
 
-export interface ServeOptions {
+export interface ServeOptions extends VariableOptions {
   port: number
   images?: string
-  set?: string[]
   delegate?: string
   plugin?: string[]
-  config?: string
   state?: string
 }
 
@@ -39,17 +37,6 @@ function offeredImages(folder: string, given: Record<string, string>): string {
     .join(',')
 }
 
-/** From the weakest to the strongest: the project, the environment, `--set`. */
-function givenSettings({ config, set = [] }: ServeOptions, variables: Record<string, unknown>): Record<string, string> {
-  const [project, environment] = [variables, process.env].map(environmentSettings)
-  const assigned = parseAssignments(set)
-  checkSettings(project, config ?? '')
-  checkSettings(environment, 'The environment')
-  // With the deployment's address in info.json, a viewer would load its tiles from there and not from here.
-  delete project.base_uri
-  return { ...project, ...environment, ...assigned }
-}
-
 /** Local stand-ins for what a project binds besides the standard storage and the settings. */
 function ownBindings(project: WranglerConfig, variables: Record<string, unknown>): LocalWorkerOptions['bindings'] {
   const added = (list: { binding: string }[] = []) =>
@@ -58,9 +45,7 @@ function ownBindings(project: WranglerConfig, variables: Record<string, unknown>
     ...added(project.r2_buckets).map((name) => [name, { type: 'r2', name }]),
     ...added(project.kv_namespaces).map((id) => [id, { type: 'kv', id }]),
     ...added(project.d1_databases).map((id) => [id, { type: 'd1', id }]),
-    ...Object.entries(variables).flatMap(([name, value]) =>
-      settingKey(name) ? [] : [[name, { type: 'json', value }]],
-    ),
+    ...Object.entries(variables).map(([name, value]) => [name, { type: 'json', value }]),
   ])
 }
 
@@ -70,11 +55,11 @@ export async function serve(options: ServeOptions): Promise<void> {
   requireKind('folder', images)
   if (state) mkdirSync(state, { recursive: true })
 
-  const variables = config ? projectVariables(config) : {}
-  const given = givenSettings(options, variables)
+  const { settings: given, variables } = givenVariables(options)
   const password = given['endpoint.admin.secret'] === undefined && randomBytes(12).toString('base64url')
   const settings = {
     'endpoint.admin.enabled': 'true',
+    'delegate_script.log_messages': 'true',
     ...(password && { 'endpoint.admin.secret': password }),
     'endpoint.front_page.identifiers': offeredImages(images, given),
     ...given,

@@ -1,12 +1,50 @@
 import { API_VERSIONS } from '../../worker/iiif/version.ts'
+import { nearestKey, settingKey } from '../../worker/settings/names.ts'
 import { fields } from '../../worker/settings/schema.ts'
-import { settingKey, suggestion } from '../settings.ts'
+import { suggestion } from '../settings.ts'
 import { currentName, whyMeaningless, withoutResolvers } from './cantaloupe-keys.ts'
 import { Conversion } from './conversion.ts'
 import { readProperties } from './properties.ts'
 
 const FOLDER_PREFIX = 'FilesystemSource.BasicLookupStrategy.path_prefix'
 const OVERLAY_IMAGE = 'overlays.BasicStrategy.image'
+
+/** What Cantaloupe's sample file has where the user's own values go. Most files keep those that they do not use. */
+const PLACEHOLDERS: Readonly<Record<string, RegExp>> = {
+  [FOLDER_PREFIX]: /^\/home\/myself\/images\/$/,
+  [OVERLAY_IMAGE]: /^\/path\/to\//,
+  'HttpSource.BasicLookupStrategy.url_prefix': /^http:\/\/localhost\/images\/$/,
+  'S3Source.BasicLookupStrategy.path_prefix': /^\/path$/,
+  'overlays.BasicStrategy.string': /My Great Organization/,
+  'endpoint.public.auth.basic.username': /^myself$/,
+  'endpoint.public.auth.basic.secret': /^mypassword$/,
+}
+
+/** What Cantaloupe does, and has no key for. */
+const CANTALOUPE_BEHAVIOUR = {
+  'endpoint.iiif.oversize': 'refuse',
+  'endpoint.iiif.plus_is_space': true,
+  'endpoint.iiif.serve_originals': true,
+}
+
+/** Takes out the sample's values, unless what they belong to is in use. */
+function leavePlaceholders(conversion: Conversion): void {
+  const inUse = (key: string) => {
+    if (key.startsWith('overlays.')) {
+      const chosen = key.endsWith(`.${conversion.value('overlays.BasicStrategy.type')}`)
+      return chosen && conversion.value('overlays.BasicStrategy.enabled')
+    }
+    if (key.startsWith('endpoint.')) return conversion.value('endpoint.public.auth.basic.enabled')
+    // The served folder takes the place of FilesystemSource's, so that one is never in use.
+    return key !== FOLDER_PREFIX && key.startsWith(`${conversion.value('source.static')}.`)
+  }
+  for (const [key, placeholder] of Object.entries(PLACEHOLDERS)) {
+    if (!placeholder.test(conversion.settings.get(key) ?? '')) continue
+    if (inUse(key)) conversion.notes.push(`${key} still has the value from Cantaloupe's sample file: change it.`)
+    else if (conversion.settings.delete(key))
+      conversion.drop(key, "The value is the placeholder from Cantaloupe's sample file")
+  }
+}
 
 /** The value that means the same here, or undefined to leave our default. */
 function translated(key: string, value: string): string | undefined {
@@ -75,6 +113,10 @@ function addNotes(conversion: Conversion, properties: Map<string, string>): void
       /^(true|1)$/i.test(properties.get('delegate_script.enabled') ?? ''),
       'Port the delegate script to TypeScript (docs/guides/delegates-from-cantaloupe.md) before you deploy. Until then its access rules do not apply.',
     ],
+    [
+      value('endpoint.iiif.serve_originals') && value('max_pixels'),
+      "As in Cantaloupe, a whole image past max_pixels goes out as the master's own file, metadata and all: consider setting ENDPOINT_IIIF_SERVE_ORIGINALS to false.",
+    ],
     [basicHttp && !origin, 'Identifiers are URLs: list the sites that they may name in HttpSource.allowed_urls.'],
     [
       basicHttp && /^https?:\/\/(localhost|[\d.]+|\[.*\]|[^./]+)([:/]|$)/i.test(origin),
@@ -101,6 +143,14 @@ function addNotes(conversion: Conversion, properties: Map<string, string>): void
   conversion.notes.push(...notes.filter(([applies]) => applies).map(([, note]) => note))
 }
 
+function noteUnknown(conversion: Conversion, name: string, current: string): void {
+  const meant = nearestKey(current, { typosOnly: true })
+  const line = name + suggestion(current)
+  // Without a lock that was meant, the server would be too open.
+  if (meant && fields[meant].restricts) conversion.errors.push(`This is not a key: ${line}`)
+  else conversion.unknown.push(line)
+}
+
 export function convertCantaloupe(path: string): Conversion {
   const conversion = new Conversion()
   const properties = readProperties(path, conversion.notes)
@@ -108,9 +158,15 @@ export function convertCantaloupe(path: string): Conversion {
     const current = currentName(name)
     const key = settingKey(current)
     const value = key && translated(key, text)
-    if (!key) conversion.drop(name, whyMeaningless(current) ?? `Not a key that is known here${suggestion(current)}`)
-    else if (value !== undefined) conversion.set(key, value, name)
+    const reason = whyMeaningless(current)
+    if (key && value !== undefined) conversion.set(key, value, name)
+    else if (!key && reason) conversion.drop(name, reason)
+    else if (!key) noteUnknown(conversion, name, current)
   }
+  if (conversion.settings.size === 0) return conversion
+  for (const [key, value] of Object.entries(CANTALOUPE_BEHAVIOUR))
+    if (!conversion.settings.has(key)) conversion.set(key, value)
+  leavePlaceholders(conversion)
   moveFolder(conversion)
   moveOverlayImage(conversion)
   movePublicPath(conversion)

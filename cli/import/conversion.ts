@@ -6,6 +6,8 @@ export class Conversion {
   readonly settings = new Map<string, string>()
   /** The keys that have no meaning here, by the reason. */
   readonly dropped = new Map<string, string[]>()
+  /** Keys that neither server is known to have, each with what it may be a slip for. */
+  readonly unknown: string[] = []
   /** What the user still has to do, or should know. */
   readonly notes: string[] = []
   /** Values that cannot be used. With any of these nothing is written, as a server without them may be too open. */

@@ -5,6 +5,7 @@ import { isDeepStrictEqual, parseEnv } from 'node:util'
 import { stringify } from 'smol-toml'
 import { UsageError } from '../errors.ts'
 import { readText } from '../files.ts'
+import { startingValues } from '../init/templates.ts'
 import { ignoreInGit, parseToml, secretsPath, type WranglerConfig } from '../project.ts'
 
 /** Values by their names in the environment. */
@@ -18,7 +19,7 @@ const changed = (wanted: Variables, present: Record<string, unknown>) =>
   Object.entries(wanted).filter(([name, value]) => String(present[name]) !== value)
 
 /** The text is edited, not written anew, so that the user's comments stay. */
-function withVariables(text: string, variables: Variables, path: string): string {
+export function withVariables(text: string, variables: Variables, path: string): string {
   const before: WranglerConfig = parseToml(text, path)
   const entries = changed(variables, before.vars ?? {})
   if (entries.length === 0) return text
@@ -70,7 +71,10 @@ export function prepareWrite(config: string, variables: Variables, secrets: Vari
   const [configText, secretsText] = [textOf(config), textOf(secretsFile)]
   const { vars }: WranglerConfig = parseToml(configText, config)
   const present = { ...vars, ...parseEnv(secretsText) }
-  const clashes = changed({ ...variables, ...secrets }, present).flatMap(([name]) => (name in present ? name : []))
+  // The values that every new project starts with are no choice of the user's.
+  const starting = startingValues()
+  const chosen = (name: string) => name in present && present[name] !== starting[name]
+  const clashes = changed({ ...variables, ...secrets }, present).flatMap(([name]) => (chosen(name) ? name : []))
   if (clashes.length > 0 && !overwrite)
     throw new UsageError(`The project has other values for ${clashes.join(', ')}. --overwrite replaces them.`)
   const [newConfig, newSecrets] = [withVariables(configText, variables, config), withSecrets(secretsText, secrets)]

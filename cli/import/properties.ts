@@ -1,9 +1,9 @@
 import { realpathSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { parseLines } from 'dot-properties'
+import { settingKey } from '../../worker/settings/names.ts'
 import { UsageError } from '../errors.ts'
 import { readText } from '../files.ts'
-import { settingKey } from '../settings.ts'
 import { plainSpacing } from './spacing.ts'
 
 const MAX_PARENTS = 16

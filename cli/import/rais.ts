@@ -24,6 +24,9 @@ const RAIS_DEFAULTS = {
   'endpoint.iiif.1.enabled': false,
   'endpoint.iiif.2.prefix': '/iiif',
   'endpoint.iiif.3.enabled': false,
+  'endpoint.iiif.oversize': 'refuse',
+  'endpoint.iiif.plus_is_space': true,
+  'endpoint.iiif.serve_originals': false,
   max_pixels: 0,
   max_scale: 0,
   'processor.jpg.quality': 75,
@@ -110,8 +113,7 @@ function convertCapabilities(file: RaisFile, path: string, conversion: Conversio
   const off = FEATURES.filter((feature) => !on.some((other) => other === feature || other === ALSO_ALLOWED_BY[feature]))
   conversion.set('endpoint.iiif.disabled_features', off.join(', '))
   if (off.includes('sizeAboveFull')) conversion.set('max_scale', 1)
-  for (const name of capabilities.left)
-    conversion.drop(name, /^default$/i.test(name) ? 'The default quality is always on' : 'Not a capability of RAIS')
+  for (const name of capabilities.left) if (!/^default$/i.test(name)) conversion.unknown.push(name)
 }
 
 function convertPlugins(file: RaisFile, conversion: Conversion): void {
@@ -153,11 +155,11 @@ export function convertRais(path: string): Conversion {
   convertSchemeMap(file, folder, conversion)
   convertCapabilities(file, path, conversion)
   convertPlugins(file, conversion)
-  for (const name of file.left)
-    conversion.drop(
-      name,
-      WITHOUT_MEANING.find(([pattern]) => pattern.test(name))?.[1] ?? 'Not a key that is known here',
-    )
+  for (const name of file.left) {
+    const [, reason] = WITHOUT_MEANING.find(([pattern]) => pattern.test(name)) ?? []
+    if (reason) conversion.drop(name, reason)
+    else conversion.unknown.push(name)
+  }
   if (!conversion.value('max_pixels'))
     conversion.notes.push('As in RAIS, outputs have no limit of area. CPU time is billed here: consider MAX_PIXELS.')
   conversion.notes.push(

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import manifest from '../../package.json' with { type: 'json' }
 import { packageRoot } from '../bundle.ts'
-import { OFFLINE } from '../project.ts'
+import { OFFLINE, readWranglerConfig } from '../project.ts'
 
 const WORKER = `import { createServer } from 'edgeloupe'
 import delegate from './delegate.ts'
@@ -43,9 +43,14 @@ const TSCONFIG = `{
 
 export const SOURCE_FILES = { 'src/index.ts': WORKER, 'src/delegate.ts': DELEGATE, 'tsconfig.json': TSCONFIG }
 
+const OWN_CONFIG = join(packageRoot, 'wrangler.toml')
+
+/** The safer and friendlier values that a new project has in the place of some defaults. */
+export const startingValues = (): Record<string, unknown> => readWranglerConfig(OWN_CONFIG).vars ?? {}
+
 /** Our own wrangler.toml, so that the two never differ in their bindings. The package needs no build step. */
 export const wranglerConfig = (name: string): string =>
-  readFileSync(join(packageRoot, 'wrangler.toml'), 'utf8')
+  readFileSync(OWN_CONFIG, 'utf8')
     .replaceAll('\r\n', '\n')
     .replaceAll('"edgeloupe-', `"${name}-`)
     .replace(/^name = .*/m, `name = "${name}"`)

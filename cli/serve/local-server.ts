@@ -26,7 +26,9 @@ function startFailure(error: unknown, port: number, log: LogLine[]): unknown {
   if (codeOf(error) !== 'ERR_RUNTIME_FAILURE') return error
   const text = log.map(({ message }) => message).join('\n') || (error as Error).message
   if (/Permission denied/.test(text) && port < 1024) return new UsageError(`This user may not listen on port ${port}`)
-  return new UsageError(`The Worker did not start: ${/Uncaught (?:Error: )?(.*)/.exec(text)?.[1] ?? text}`)
+  return new UsageError(
+    `The Worker did not start: ${/Uncaught (?:Error: )?(.*?)(?:\n +at |$)/s.exec(text)?.[1] ?? text}`,
+  )
 }
 
 /** The Worker on a socket of its own, with its plugins started, its scheduled sweep and a clean stop. */

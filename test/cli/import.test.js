@@ -2,9 +2,13 @@ import assert from 'node:assert/strict'
 import { existsSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
+import { checkProject } from '../../cli/check-project.ts'
 import { importSettings } from '../../cli/commands/import.ts'
+import { init } from '../../cli/commands/init.ts'
+import { wranglerConfig } from '../../cli/init/templates.ts'
 import { projectVariables, readWranglerConfig } from '../../cli/project.ts'
-import { environmentName, fields } from '../../worker/settings/schema.ts'
+import { environmentSettings } from '../../worker/settings/environment.ts'
+import { environmentName, fields, resolveSettings } from '../../worker/settings/schema.ts'
 import { scratch } from '../support/command.js'
 
 const CANTALOUPE = String.raw`# Für die Bibliothek
@@ -36,6 +40,9 @@ TracerOut = "/var/log/trace.json"
 TracerFlushSeconds = 60
 `
 
+/** What every import writes, whatever the file says. */
+const BEHAVIOUR = /^ENDPOINT_IIIF_(OVERSIZE|PLUS_IS_SPACE|SERVE_ORIGINALS)\b/
+
 /** Imports the first of `files`, in a new folder that holds them all. */
 function imported(t, files, options) {
   const folder = scratch(t, files)
@@ -48,11 +55,13 @@ function imported(t, files, options) {
   }
   const read = (name) => readFileSync(join(folder, name), 'utf8')
   const report = log.mock.calls[0].arguments[0].replaceAll(folder, '')
-  return { folder, config, read, report, variables: existsSync(config) && projectVariables(config) }
+  const all = Object.entries(existsSync(config) ? projectVariables(config) : {})
+  const part = (wanted) => Object.fromEntries(all.filter(([name]) => BEHAVIOUR.test(name) === wanted))
+  return { folder, config, read, report, variables: part(false), behaviour: part(true) }
 }
 
 test("turns Cantaloupe's settings into ours, and keeps secrets out of the report and of committed files", (t) => {
-  const { folder, config, variables, report, read } = imported(t, { 'cantaloupe.properties': CANTALOUPE })
+  const { folder, config, variables, behaviour, report, read } = imported(t, { 'cantaloupe.properties': CANTALOUPE })
   const open = {
     MAX_PIXELS: '400000000',
     ENDPOINT_IIIF_RESTRICT_TO_SIZES: 'true',
@@ -64,21 +73,59 @@ test("turns Cantaloupe's settings into ours, and keeps secrets out of the report
     OVERLAYS_BASICSTRATEGY_STRING: '© Bibliothèque\nAll rights reserved',
   }
   const secret = { ENDPOINT_API_SECRET: "it's #1 $pässword", HTTPSOURCE_BASICLOOKUPSTRATEGY_URL_SUFFIX: '?token=abc' }
-  assert.deepEqual({ ...readWranglerConfig(config).vars }, open)
+  assert.deepEqual({ ...readWranglerConfig(config).vars }, { ...open, ...behaviour })
   assert.deepEqual(variables, { ...open, ...secret })
   assert.equal(read('.gitignore'), '.dev.vars\n')
   assert.equal(statSync(join(folder, '.dev.vars')).mode & 0o077, 0)
   assert.doesNotMatch(report, /hunter2|ssword\b(?!\n)|token=/)
-  assert.match(report, /holds the certificates:\n +http\.port\n +https\.key_password\n/)
-  assert.match(report, /did you mean processor\.jpg\.quality\?\):\n +procesor/)
+  assert.match(report, /Left 3 keys behind, under http, https, delegate_script\./)
+  const verbose = imported(t, { 'a.properties': CANTALOUPE }, { verbose: true })
+  assert.match(verbose.report, /holds the certificates:\n +http\.port\n +https\.key_password\n/)
+  assert.match(report, /procesor\.jpg\.quality \(did you mean processor\.jpg\.quality\?\)/)
   assert.match(report, /upload \/srv\/masters\/ --remote[\s\S]*Port the delegate/)
 })
 
 test("every setting of the schema is carried over under Cantaloupe's key", (t) => {
   const switches = Object.entries(fields).filter(([, { kind }]) => kind === 'boolean')
   const text = switches.map(([key, field]) => `${key} = ${Number(!field.default)}`).join('\n')
-  const { variables } = imported(t, { 'a.properties': text })
+  const variables = projectVariables(imported(t, { 'a.properties': text }).config)
   for (const [key, field] of switches) assert.equal(variables[environmentName(key)], String(!field.default), key)
+})
+
+test("the old server's behaviour outranks a new project's starting values, whichever command is first", (t) => {
+  const keys = ['serve_originals', 'oversize', 'plus_is_space'].map((name) => `endpoint.iiif.${name}`)
+  const behaviourIn = (config) => {
+    checkProject(config)
+    const settings = resolveSettings(environmentSettings(projectVariables(config)))
+    return keys.map((key) => settings[key])
+  }
+  for (const [files, originals] of [
+    [{ 'a.properties': CANTALOUPE }, true],
+    [{ 'rais.toml': RAIS }, false],
+  ]) {
+    const { folder, config } = imported(t, files)
+    const log = t.mock.method(console, 'log', () => {})
+    init(folder, {})
+    log.mock.restore()
+    assert.deepEqual(behaviourIn(config), [originals, 'refuse', true])
+    const later = imported(t, { ...files, 'wrangler.toml': wranglerConfig('maps') })
+    assert.deepEqual(behaviourIn(later.config), [originals, 'refuse', true])
+  }
+})
+
+test("leaves the sample's placeholders behind, unless they are in use", (t) => {
+  const text = `max_width = 5
+    FilesystemSource.BasicLookupStrategy.path_prefix = /home/myself/images/
+    HttpSource.BasicLookupStrategy.url_prefix = http://localhost/images/
+    overlays.BasicStrategy.image = /path/to/overlay.png
+    overlays.BasicStrategy.string = Copyright My Great Organization
+    endpoint.public.auth.basic.secret = mypassword\n`
+  const unused = imported(t, { 'a.properties': text })
+  assert.deepEqual(unused.variables, { MAX_WIDTH: '5' })
+  assert.doesNotMatch(unused.report, /myself/)
+  const used = imported(t, { 'a.properties': `${text}endpoint.public.auth.basic.enabled = true` })
+  assert.equal(used.variables.ENDPOINT_PUBLIC_AUTH_BASIC_SECRET, 'mypassword')
+  assert.match(used.report, /basic\.secret still has the value from Cantaloupe's sample/)
 })
 
 test("turns RAIS's settings, and its defaults, into ours", (t) => {
@@ -101,7 +148,7 @@ test("turns RAIS's settings, and its defaults, into ours", (t) => {
     RAIS_SCHEME_MAP: 'acme=s3://bucket/p old=file://old in=file://a/b',
     RAIS_INFO_OVERRIDES: 'true',
   })
-  assert.match(report, /connections:\n +Address\n[\s\S]*upload \/srv\/bücher[\s\S]*mine\.so is not bundled/)
+  assert.match(report, /under Address\.[\s\S]*upload \/srv\/bücher[\s\S]*mine\.so is not bundled/)
   assert.deepEqual(report.match(/upload \S+ --prefix \S+/g), ['upload /srv/old --prefix old/'])
 })
 
@@ -209,7 +256,10 @@ test('adds to a project without losing what it has', (t) => {
   assert.throws(() => imported(t, files), /other values for MAX_WIDTH\. --overwrite/)
   assert.equal(imported(t, files, { overwrite: true, dryRun: true }).read('wrangler.toml'), config)
   const { read } = imported(t, files, { overwrite: true })
-  assert.equal(read('wrangler.toml'), config.replace('= 5', '= "6"').replace('OWN', 'MAX_HEIGHT = "7"\nOWN'))
+  const written = read('wrangler.toml')
+    .split(/(?<=\n)/)
+    .filter((line) => !BEHAVIOUR.test(line))
+  assert.equal(written.join(''), config.replace('= 5', '= "6"').replace('OWN', 'MAX_HEIGHT = "7"\nOWN'))
   assert.equal(read('.dev.vars'), "TOKEN=t\nENDPOINT_API_SECRET='s'\n")
 })
 
@@ -217,6 +267,7 @@ test('refuses what it cannot carry over, and names the cause', (t) => {
   const cases = [
     [{ 'a.properties': 'endpoint.public.auth.basic.enabled = yes' }, /Nothing was written[\s\S]*must be true or false/],
     [{ 'a.properties': 'temp_pathname = D:\\tmp\\\nendpoint.api.enabled = true' }, /line 1: the backslash/],
+    [{ 'a.properties': 'endpoint.public.auth.basic.enable = true' }, /Nothing was written[\s\S]*did you mean/],
     [{ 'a.properties': 'extends = a.properties' }, /extends itself/],
     [{ 'a.properties': Buffer.from([137, 80, 78, 71, 0, 0]) }, /is not text/],
     [{ 'a.properties': '# Nothing' }, /holds no setting/],

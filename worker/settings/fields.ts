@@ -29,9 +29,17 @@ export interface Group {
   readonly fields: Readonly<Record<string, Field<string | number | boolean>>>
 }
 
-function within(value: number, { min = 0, max = Number.MAX_SAFE_INTEGER }: Bounds, what: string): number {
+function within(value: number, { min = 0, max = Number.MAX_SAFE_INTEGER }: Bounds, what: string, how = ''): number {
   if (value >= min && value <= max) return value
-  throw new Error(`must be ${what} ${max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`}`)
+  throw new Error(
+    `must be ${what} ${max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`}${how}`,
+  )
+}
+
+/** Shows the number that was meant, where its digits were grouped. */
+function hint(text: string): string {
+  if (/^\d{1,3}([,._' \u00a0\u202f]\d{3})+$/.test(text)) return `, without separators: ${text.replace(/\D/g, '')}`
+  return ''
 }
 
 export const boolean = (options: FieldOptions<boolean>): Field<boolean> => ({
@@ -46,13 +54,19 @@ export const boolean = (options: FieldOptions<boolean>): Field<boolean> => ({
 export const integer = (options: FieldOptions<number> & Bounds): Field<number> => ({
   ...options,
   kind: 'integer',
-  parse: (text) => within(/^-?\d+$/.test(text) ? Number(text) : Number.NaN, options, 'a whole number'),
+  parse: (text) => within(/^-?\d+$/.test(text) ? Number(text) : Number.NaN, options, 'a whole number', hint(text)),
 })
 
 export const decimal = (options: FieldOptions<number> & Bounds): Field<number> => ({
   ...options,
   kind: 'decimal',
-  parse: (text) => within(/^-?(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : Number.NaN, options, 'a number'),
+  parse: (text) =>
+    within(
+      /^-?(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : Number.NaN,
+      options,
+      'a number',
+      /^\d+,\d+$/.test(text) ? ', with a point for its comma' : '',
+    ),
 })
 
 /** A size in bytes, with an optional K, M or G in powers of 1024. */

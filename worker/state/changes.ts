@@ -1,5 +1,6 @@
 import type { Env } from '../contracts/scope.ts'
-import { environmentName, environmentSettings, fields, parseSetting, type Settings } from '../settings/schema.ts'
+import { environmentSettings } from '../settings/environment.ts'
+import { environmentName, fields, parseSetting, type Settings } from '../settings/schema.ts'
 import type { RejectedChange } from './coordination.ts'
 import { currentKey, layeredSettings } from './layers.ts'
 

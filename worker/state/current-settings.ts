@@ -1,10 +1,22 @@
 import type { Env } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
-import type { Settings } from '../settings/schema.ts'
+import { readEnvironment } from '../settings/environment.ts'
+import { fields, type Settings } from '../settings/schema.ts'
 import { layeredSettings } from './layers.ts'
 import { refreshState, sharedState } from './shared-state.ts'
 
 const resolved = new WeakMap<Env, { stored: object; settings: Settings }>()
+
+const warned = new Set<string>()
+
+/** A misspelt lock would leave the images public, so it stops the server. Any other slip is only logged. */
+function checkSpelling(env: Env): void {
+  for (const { key, message } of readEnvironment(env).slips) {
+    if (fields[key].restricts) throw new Error(message)
+    if (!warned.has(message)) console.warn(message)
+    warned.add(message)
+  }
+}
 
 /** The settings as this isolate knows them, without looking for newer ones. */
 export function currentSettings(env: Env): Settings {
@@ -12,6 +24,7 @@ export function currentSettings(env: Env): Settings {
   const known = resolved.get(env)
   if (known?.stored === stored) return known.settings
   try {
+    if (!known) checkSpelling(env)
     const settings = layeredSettings(stored, env)
     resolved.set(env, { stored, settings })
     return settings

@@ -1,5 +1,6 @@
 import type { Env } from '../contracts/scope.ts'
-import { environmentSettings, fields, parseSetting, resolveSettings, type Settings } from '../settings/schema.ts'
+import { environmentSettings } from '../settings/environment.ts'
+import { fields, parseSetting, resolveSettings, type Settings } from '../settings/schema.ts'
 
 type Texts = Readonly<Record<string, string>>
 

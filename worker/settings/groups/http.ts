@@ -19,6 +19,10 @@ export const http = {
       default: false,
       help: 'Build public URLs from X-Forwarded-* headers. Any client can send them, so turn this on only behind your own proxy.',
     }),
+    own_variables: text({
+      default: '',
+      help: 'Variables of your own that would be taken for settings, or for misspelt ones, with commas: `BASE_URL`. It counts only as a variable itself.',
+    }),
     'log.application.level': choice(LOG_LEVELS, { default: 'info', help: 'The least level that is logged.' }),
     log_error_responses: boolean({ default: false, help: 'Log 4xx responses too. Server errors are always logged.' }),
   },
