@@ -9,6 +9,7 @@ export const COMPATIBILITY_DATE = '2026-12-01'
 export const LOCAL_MASTERS = 'masters'
 
 const NAME = 'edgeloupe'
+const QUEUE = 'prepare'
 const HOST = '127.0.0.1'
 
 type WorkerOptions = MiniflareOptions['workers'][number]
@@ -29,6 +30,8 @@ export interface LocalWorkerOptions {
    * and the /cdn-cgi/local routes, and costs CPU time on every request.
    */
   direct?: boolean
+  /** Binds a queue as PREPARE, and makes the Worker its consumer. */
+  queue?: boolean
   /** Overrides for Miniflare itself. */
   miniflare?: Partial<MiniflareOptions>
 }
@@ -43,6 +46,7 @@ export function workerOptions(options: LocalWorkerOptions): WorkerOptions {
     CACHE: { type: 'r2', name: 'cache' },
     INFO: { type: 'kv', id: 'info' },
     COORDINATOR: coordinated ? { type: 'durable-object', worker: NAME, exportName: 'Coordinator' } : undefined,
+    PREPARE: coordinated && options.queue ? { type: 'queue', name: QUEUE } : undefined,
     FILES: images ? { type: 'disk', path: resolve(images) } : undefined,
     FILES_ROOT: images ? { type: 'text', value: resolve(images) } : undefined,
     ...Object.fromEntries(variables),
@@ -54,6 +58,7 @@ export function workerOptions(options: LocalWorkerOptions): WorkerOptions {
       compatibilityDate: COMPATIBILITY_DATE,
       manifest: { mainModule: MAIN_MODULE, modules },
       env: Object.fromEntries(Object.entries(env).filter(([, binding]) => binding)) as WorkerOptions['config']['env'],
+      triggers: env.PREPARE ? [{ type: 'queue', name: QUEUE, maxBatchSize: 10, maxBatchTimeout: 0 }] : [],
       exports: coordinated ? { Coordinator: { type: 'durable-object', storage: 'sqlite' } } : {},
     },
     ...(direct && { dev: { unsafeDirectSockets: [{ host: HOST, port }] } }),

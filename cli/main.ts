@@ -86,6 +86,28 @@ program
   .option('--plugin <file>', 'a plugin that adds a format; may be repeated', repeated)
   .action(async (file, options) => (await import('./commands/inspect.ts')).inspect(file, options))
 
+program
+  .command('deploy')
+  .description('check the settings, then run `wrangler deploy`; safe to repeat after a failure')
+  .argument('[options...]', "Wrangler's own, such as --dry-run")
+  .option('-c, --config <wrangler.toml>', 'the project', 'wrangler.toml')
+  .option('-e, --env <name>', "one of the file's environments")
+  .allowUnknownOption()
+  .action(async (args, options) => (await import('./commands/deploy.ts')).deploy(args, options))
+
+program
+  .command('doctor')
+  .description('check a running deployment from outside, and say what to do about each finding')
+  .argument('<url>', "the server's root")
+  .argument('[identifier]', 'a master to try')
+  .option('--identifier <identifier>', 'the same, as an option')
+  .option('--user <name[:password]>', "the API's credentials (default: ENDPOINT_API_USERNAME and ENDPOINT_API_SECRET)")
+  .option('--json', 'print the findings as JSON')
+  .addHelpText('after', examples('doctor https://iiif.example.org maps/07.jp2'))
+  .action(async (url, identifier, options) =>
+    (await import('./commands/doctor.ts')).doctor(url, { identifier, ...options }),
+  )
+
 try {
   await program.parseAsync()
 } catch (error) {
