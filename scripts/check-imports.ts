@@ -12,7 +12,7 @@ const ORDER = [
   ...inWorker('iiif/ settings/ contracts/ state/ http/ storage/ raster/ encoders/'),
   ...inWorker('formats/metadata/ formats/shared/ formats/jpeg/ formats/webp/'),
   ...inWorker('formats/jp2/codestream/ formats/jp2/index/ formats/jp2/decode/ formats/jp2/ formats/tiff/ formats/'),
-  ...inWorker('delegate/ archives/ sources/ rais/ cache/ render/ pyramids/ access/ usage/ serve/'),
+  ...inWorker('delegate/ cache/ archives/ sources/ rais/ render/ pyramids/ access/ usage/ serve/'),
   ...inWorker('presentation/ plugins/ tasks/ admin/ routes/ app.ts durable-objects.ts public.ts local.ts'),
   'delegates/',
   'worker/index.ts',

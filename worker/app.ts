@@ -7,6 +7,7 @@ import { HttpError } from './errors.ts'
 import { cacheUseOf } from './http/cache-control.ts'
 import type { AppContext, AppEnv } from './http/context.ts'
 import { errorResponse } from './http/errors.ts'
+import { takePathToken } from './http/path-token.ts'
 import { mountPath, publicRoot } from './http/public-url.ts'
 import { PluginHost } from './plugins/host.ts'
 import type { Plugin } from './plugins/plugin.ts'
@@ -16,6 +17,9 @@ import { RELEASE } from './release.ts'
 import { authRoutes } from './routes/auth.ts'
 import { frontRoutes } from './routes/front-page.ts'
 import { iiifRoutes } from './routes/iiif.ts'
+import { robots } from './routes/robots.ts'
+import { counting, meterFor } from './usage/meter.ts'
+import { reporter } from './usage/reporter.ts'
 
 export interface ServerOptions<Bindings = Env> {
   /** Decides who may see what, where masters are, and what is drawn on them. Without one, everything is public. */
@@ -30,8 +34,8 @@ export type Server = Hono<AppEnv> & {
   scheduled(event: ScheduledController, env: object, context: ExecutionContext): Promise<void>
 }
 
-/** How `edgeloupe serve` starts and stops a server's plugins. Cloudflare has no such moments. */
-export const lifecycles: { start(env: Env, context: ExecutionContext): Promise<unknown>; stop(): Promise<void> }[] = []
+/** How `edgeloupe serve` starts and stops a server. Cloudflare has no such moments. */
+export const lifecycles: Record<'start' | 'stop', (env: Env, context: ExecutionContext) => Promise<unknown>>[] = []
 
 function withoutTrailingSlash(c: AppContext, url: URL): Response {
   const path = url.pathname.slice(mountPath(c).length).replace(/\/+$/, '')
@@ -54,9 +58,18 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
   const loadSetup = setupLoader(host, delegate as Delegate | undefined)
   const start = (env: Env, context: ExecutionContext) => loadSetup(env, (work) => context.waitUntil(work))
   const handlers = new WeakMap<Extensions, Setup['handlers']>()
-  lifecycles.push({ start, stop: () => host.teardown() })
+  lifecycles.push({
+    start,
+    async stop(env, context) {
+      const waitUntil = (work: Promise<unknown>) => context.waitUntil(work)
+      const setup = await start(env, context)
+      if (meterFor(setup.settings)) await reporter.flush({ ...setup, env, waitUntil })
+      await host.teardown()
+    },
+  })
 
   const app = new Hono<AppEnv>()
+  app.use(takePathToken)
   app.use(async (c, next) => {
     const { env } = c
     const waitUntil = (work: Promise<unknown>) => c.executionCtx.waitUntil(work)
@@ -64,7 +77,16 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
     const { settings, log, extensions } = setup
     handlers.set(extensions, setup.handlers)
     const cache = cacheUseOf(new URL(c.req.url), settings)
-    c.set('scope', { env, settings, log, cache, extensions, signal: c.req.raw.signal, waitUntil })
+    c.set('scope', {
+      env,
+      settings,
+      log,
+      cache,
+      extensions,
+      meter: meterFor(settings),
+      signal: c.req.raw.signal,
+      waitUntil,
+    })
     await next()
     try {
       c.res.headers.set('X-Powered-By', `Edgeloupe/${RELEASE}`)
@@ -75,7 +97,9 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
   // Administration comes first, and so stays outside the handlers that plugins wrap.
   app.route('/', adminRoutes)
   app.route('/', raisAdminRoutes(host))
+  app.use(counting)
   app.use(wrapping(({ extensions }) => handlers.get(extensions)))
+  app.use(robots)
   app.route('/', frontRoutes)
   app.use(authRoutes)
   app.use(iiifRoutes)

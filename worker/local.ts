@@ -16,10 +16,12 @@ export function servedLocally(server: Handler, { addClientAddress }: { addClient
       return server.fetch(copy, env, context)
     },
 
+    queue: (batch, env, context) => server.queue?.(batch, env, context),
+
     async scheduled(event, env, context) {
       if (event.cron !== STARTING && event.cron !== STOPPING) return server.scheduled?.(event, env, context)
       try {
-        for (const { start, stop } of lifecycles) await (event.cron === STARTING ? start(env, context) : stop())
+        for (const { start, stop } of lifecycles) await (event.cron === STARTING ? start : stop)(env, context)
       } catch (error) {
         console.error((error as Error).message)
         throw error

@@ -2,6 +2,7 @@
 
 export { sameSecret } from './access/basic-auth.ts'
 export { clickThrough } from './access/click-through.ts'
+export { type SignAccessOptions, signAccess } from './access/signed-access.ts'
 export { createServer, type Server, type ServerOptions } from './app.ts'
 export type {
   Delegate,
@@ -12,6 +13,7 @@ export type {
   Operation,
   R2ObjectInfo,
   S3ObjectInfo,
+  SignedAccess,
   Verdict,
 } from './contracts/delegate.ts'
 export type { ByteReader, StoredFile } from './contracts/file.ts'

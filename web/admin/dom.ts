@@ -32,6 +32,17 @@ export function table(headings: string[], rows: Child[][], className = ''): HTML
 export const factList = (facts: Record<string, Child>): HTMLElement[] =>
   Object.entries(facts).flatMap(([name, value]) => [element('dt', {}, name), element('dd', {}, value)])
 
+/** A headline number. `fraction` fills a bar under it. */
+export const figure = (title: string, value: string, note: string, fraction?: number): HTMLElement =>
+  element(
+    'div',
+    { className: 'card figure' },
+    element('h2', {}, title),
+    element('strong', {}, value),
+    fraction !== undefined && element('progress', { value: fraction, ariaHidden: 'true' }),
+    element('p', { className: 'help' }, note),
+  )
+
 export type Tone = 'good' | 'warning' | 'danger' | ''
 
 export const pill = (text: string, tone: Tone) => element('span', { className: `pill ${tone}` }, text)

@@ -4,8 +4,11 @@ export const plural = (value: number, noun: string): string => `${count(value)} 
 
 export function size(bytes: number): string {
   if (bytes < 1000) return `${bytes} B`
+  if (bytes >= 1e9) return `${count(Math.round(bytes / 1e8) / 10)} GB`
   return bytes < 999_500 ? `${Math.round(bytes / 1000)} kB` : `${(bytes / 1e6).toFixed(1)} MB`
 }
+
+export const dollars = (value: number): string => value.toLocaleString('en', { style: 'currency', currency: 'USD' })
 
 export const share = (part: number, whole: number): string => (whole ? `${Math.round((100 * part) / whole)}%` : '–')
 

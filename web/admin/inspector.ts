@@ -56,22 +56,29 @@ function showReport({ facts, levels, advice, tileSize }: Report): void {
   )
 }
 
+/** Fills in the form and sends it, for a link from elsewhere. */
+export function inspect(identifier: string): void {
+  byId<HTMLInputElement>('inspect-identifier').value = identifier
+  byId<HTMLInputElement>('inspect-page').value = '1'
+  byId<HTMLFormElement>('inspect').requestSubmit()
+}
+
 export function startInspector(): void {
   const result = byId('inspect-result')
   let latest = 0
   byId('inspect').onsubmit = async (event) => {
     event.preventDefault()
-    const turn = ++latest
+    const asked = ++latest
     const [identifier, page] = ['identifier', 'page'].map((name) => byId<HTMLInputElement>(`inspect-${name}`).value)
     byId('report').replaceChildren()
     say(result, `Reading ${identifier}…`)
     try {
       const report = await call<Report>(`inspect?${new URLSearchParams({ identifier, page })}`)
-      if (turn !== latest) return
+      if (asked !== latest) return
       say(result, '')
       showReport(report)
     } catch (error) {
-      if (turn === latest) say(result, (error as Error).message, 'danger')
+      if (asked === latest) say(result, (error as Error).message, 'danger')
     }
   }
 }

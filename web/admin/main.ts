@@ -2,9 +2,10 @@ import type { PanelStatus } from '../../worker/admin/reports.ts'
 import { call } from './api.ts'
 import { showTasks, startCaches } from './caches.ts'
 import { byId, say } from './dom.ts'
-import { startInspector } from './inspector.ts'
+import { inspect, startInspector } from './inspector.ts'
 import { loadSettings, startSettings } from './settings.ts'
 import { showProblem, showStatus } from './status.ts'
+import { loadUsage, startUsage } from './usage.ts'
 
 const IDLE_POLL_MS = 5000
 const BUSY_POLL_MS = 1000
@@ -27,21 +28,26 @@ async function poll(): Promise<void> {
   if (!document.hidden) timer = setTimeout(poll, wait)
 }
 
-function showView(): void {
+function showSection(): void {
   const links = [...document.querySelectorAll<HTMLAnchorElement>('.masthead a')]
-  const current = links.find(({ hash }) => hash === location.hash) ?? links[0]
+  const [section, query] = location.hash.split('?')
+  const current = links.find(({ hash }) => hash === section) ?? links[0]
   for (const link of links) {
     link.ariaCurrent = link === current ? 'page' : null
     byId(`${link.hash.slice(1)}-view`).hidden = link !== current
   }
   document.title = `${current.text} · Edgeloupe control panel`
   if (current.hash === '#settings') loadSettings()
+  if (current.hash === '#usage') loadUsage()
+  const identifier = new URLSearchParams(query).get('identifier')
+  if (current.hash === '#inspector' && identifier) inspect(identifier)
 }
 
 startCaches(poll)
 startInspector()
 startSettings()
-addEventListener('hashchange', showView)
+startUsage()
+addEventListener('hashchange', showSection)
 document.addEventListener('visibilitychange', () => document.hidden || poll())
-showView()
+showSection()
 poll()

@@ -1,5 +1,5 @@
 import type { CacheCounts, PanelStatus } from '../../worker/admin/reports.ts'
-import { byId, element, factList, pill, say, table } from './dom.ts'
+import { byId, element, factList, figure, pill, say, table } from './dom.ts'
 import { count, duration, plural, share, size } from './format.ts'
 
 const HEALTH = {
@@ -7,17 +7,6 @@ const HEALTH = {
   YELLOW: ['Degraded', 'warning'],
   RED: ['Failing', 'danger'],
 } as const
-
-function figure(title: string, value: string, note: string, fraction: number): HTMLElement {
-  return element(
-    'div',
-    { className: 'card figure' },
-    element('h2', {}, title),
-    element('strong', {}, value),
-    element('progress', { value: fraction, ariaHidden: 'true' }),
-    element('p', { className: 'help' }, note),
-  )
-}
 
 function hitRate(title: string, { enabled, gets, hits, hitRate }: CacheCounts): HTMLElement {
   if (!enabled) return figure(title, 'Off', 'This cache is turned off', 0)

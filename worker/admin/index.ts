@@ -14,6 +14,7 @@ import type { PanelStatus } from './reports.ts'
 import { identifierFrom } from './requests.ts'
 import { statusOf } from './status.ts'
 import { getTask, postTask } from './tasks.ts'
+import { getMetrics, getPanelUsage, getUsage } from './usage.ts'
 
 type Handlers = Partial<Record<string, (c: AppContext) => Promise<Response> | Response>>
 
@@ -72,6 +73,9 @@ for (const [prefix, door] of [
   resource(`${prefix}/inspect`, guard, { GET: getReport })
 }
 resource('/status', requireOperator('api'), { GET: (c) => c.json(statusOf(c.var.scope)) })
+resource('/usage', requireOperator('api'), { GET: getUsage })
+resource('/admin/usage', requireOperator('admin'), { GET: getPanelUsage })
+resource('/metrics', requireOperator('api'), { GET: getMetrics })
 resource('/admin', requireOperator('admin'), { GET: panelResponse })
 resource('/admin/status', requireOperator('admin'), { GET: getPanelStatus })
 resource('/admin/settings', requireOperator('admin'), { GET: async (c) => c.json(await settingGroups(c.env)) })

@@ -12,7 +12,7 @@ export function panelResponse(): Response {
     `script-src ${allow(script)}`,
     `style-src ${allow(style)}`,
     "connect-src 'self'",
-    "img-src 'self' data:",
+    "img-src 'self' data: blob:",
     "base-uri 'none'",
     "form-action 'none'",
     "frame-ancestors 'none'",

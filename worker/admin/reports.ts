@@ -1,5 +1,7 @@
 // The JSON that the Worker sends to the control panel and the command line. They share these types.
+
 import type { Task } from '../state/task.ts'
+import type { UsageReport } from '../usage/report.ts'
 
 export interface CacheCounts {
   readonly enabled: boolean
@@ -31,6 +33,9 @@ export interface Health {
 
 /** `tasks` is missing where there is no Durable Object, or it does not answer. */
 export type PanelStatus = Status & { readonly health: Health; readonly tasks?: readonly Task[] }
+
+/** For each of the most used identifiers, the path of its thumbnail from the server's root. */
+export type PanelUsage = UsageReport & { readonly thumbnailPaths: readonly string[] }
 
 /** One setting, for a form. */
 export interface SettingEntry {
