@@ -1,5 +1,5 @@
 import type { CacheCounts, PanelStatus } from '../../worker/admin/reports.ts'
-import { byId, element, factList, figure, pill, say, table } from './dom.ts'
+import { byId, element, factList, figure, pill, say, type Tone, table } from './dom.ts'
 import { count, duration, plural, share, size } from './format.ts'
 
 const HEALTH = {
@@ -15,16 +15,16 @@ function hitRate(title: string, { enabled, gets, hits, hitRate }: CacheCounts): 
 
 const pills = (items: HTMLElement[]) => element('span', { className: 'pills' }, ...items)
 
-export function showProblem(message: string | null): void {
+export function showProblem(message: string | null, tone: Tone = 'danger'): void {
   byId('status-problem').hidden = !message
-  byId('status-problem').textContent = message
+  say(byId('status-problem'), message ?? '', tone)
 }
 
 export function showStatus(status: PanelStatus): void {
   const { budget, caches, health, codecs, bindings } = status
   const [word, tone] = HEALTH[health.color]
   say(byId('health'), word, tone)
-  showProblem(health.message)
+  showProblem(health.message, health.color === 'RED' ? 'danger' : 'warning')
 
   const { used, limit, peak, reserved, waiting } = budget
   byId('figures').replaceChildren(

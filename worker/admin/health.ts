@@ -1,30 +1,42 @@
-import { CACHE_PREFIX } from '../cache-prefix.ts'
-import type { Env, Scope } from '../contracts/scope.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
 import { budget } from '../runtime/budget.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { isMissing, lastServed } from '../serve/master.ts'
 import { locate } from '../sources/locate.ts'
-import { coordinatorOf } from '../state/coordination.ts'
-import { edgeCache, edgeUrl } from '../state/edge.ts'
 import { stateFailure } from '../state/shared-state.ts'
 import { statFile } from '../storage/reader.ts'
+import { NO_SUCH_MASTER } from './diagnosis.ts'
 import type { Health } from './reports.ts'
+import { PROBE_TIMEOUT_MS, probeKey, STORE_PROBES } from './store-probes.ts'
 
-const PROBE_TIMEOUT_MS = 5000
 /** Anyone can ask for /health and writes are billed, so caches that passed are not probed again for this long. */
 const PROBE_INTERVAL_MS = 10_000
 /** About ten viewers' worth of tiles. */
 const BUSY_QUEUE = 128
 
 const GREEN: Health = { color: 'GREEN', message: null }
+const NOTHING_CACHED = 'The Cache API stores nothing here, so most tiles are rendered anew: use a custom domain'
 
 /** What this isolate knows of its own condition, with no I/O. */
-export function ownHealth(): Health {
+function ownHealth(): Health {
   const { waiting } = budget.status
   if (waiting >= BUSY_QUEUE) return { color: 'YELLOW', message: `${waiting} requests are waiting for memory` }
   if (stateFailure()) return { color: 'YELLOW', message: 'Changed settings and purges cannot be read' }
   return GREEN
+}
+
+const edge = { probedAt: Number.NEGATIVE_INFINITY, stores: true }
+
+/** As `ownHealth`, with a word on a Cache API that stores nothing. Images are served all the same, so it stays green. */
+export async function basicHealth({ env }: Scope): Promise<Health> {
+  if (Date.now() - edge.probedAt >= PROBE_INTERVAL_MS) {
+    edge.probedAt = Date.now()
+    const probing = withTimeout(PROBE_TIMEOUT_MS, STORE_PROBES['the Cache API'](env, probeKey()))
+    edge.stores = (await probing.catch(() => undefined)) !== false
+  }
+  const health = ownHealth()
+  return edge.stores || health.message ? health : { ...health, message: NOTHING_CACHED }
 }
 
 /** Health with the sources and caches exercised. Messages are public, so storage's own words go to the log. */
@@ -50,7 +62,7 @@ async function probe(scope: Scope, name: string, check: () => Promise<Health | u
 function checkSources(scope: Scope): Promise<Health>[] {
   const askForNothing = async () => {
     try {
-      await statFile(await locate('edgeloupe-health-check', scope), scope)
+      await statFile(await locate(NO_SUCH_MASTER, scope), scope)
     } catch (error) {
       if (!(error instanceof HttpError) || error.status >= 500) throw error
     }
@@ -77,45 +89,19 @@ function checkSources(scope: Scope): Promise<Health>[] {
   )
 }
 
-function expectProbe(read: string | null | undefined, key: string): undefined {
-  if (read !== key) throw new Error('what was written could not be read back')
-}
-
-const CACHE_PROBES: Record<string, (env: Env, key: string) => Promise<undefined>> = {
-  // The Cache API may decline anything, so only an error counts against it.
-  async 'the Cache API'(env, key) {
-    const cache = await edgeCache()
-    await cache.put(edgeUrl(env, key), new Response(key, { headers: { 'Cache-Control': 'max-age=60' } }))
-    await (await cache.match(edgeUrl(env, key)))?.text()
-    await cache.delete(edgeUrl(env, key))
-  },
-  // A delete would be a second write to the key within a second, so the probe is left to expire.
-  async 'the INFO namespace'({ INFO }, key) {
-    if (!INFO) return
-    await INFO.put(key, key, { expirationTtl: 60 })
-    await INFO.get(key)
-  },
-  async 'the CACHE bucket'({ CACHE }, key) {
-    if (!CACHE) return
-    await CACHE.put(key, key)
-    try {
-      expectProbe(await (await CACHE.get(key))?.text(), key)
-    } finally {
-      await CACHE.delete(key)
-    }
-  },
-  async 'the Durable Object'(env) {
-    await coordinatorOf(env)?.state()
-  },
-}
-
-let passedAt = Number.NEGATIVE_INFINITY
+let passed = { at: Number.NEGATIVE_INFINITY, findings: [] as Health[] }
 
 async function checkCaches(scope: Scope): Promise<Health[]> {
-  if (Date.now() - passedAt < PROBE_INTERVAL_MS) return []
-  const key = `${CACHE_PREFIX}probe/${crypto.randomUUID()}`
-  const probes = Object.entries(CACHE_PROBES).map(([name, check]) => probe(scope, name, () => check(scope.env, key)))
+  if (Date.now() - passed.at < PROBE_INTERVAL_MS) return passed.findings
+  const probes = Object.entries(STORE_PROBES).map(([name, check]) =>
+    probe(scope, name, async () => {
+      // KV may take a while to show a write.
+      if ((await check(scope.env, probeKey())) !== false || name === 'the INFO namespace') return GREEN
+      if (name === 'the Cache API') return { color: 'YELLOW', message: NOTHING_CACHED }
+      throw new Error('what was written could not be read back')
+    }),
+  )
   const findings = await Promise.all(probes)
-  if (findings.every(({ color }) => color === 'GREEN')) passedAt = Date.now()
+  if (findings.every(({ color }) => color !== 'RED')) passed = { at: Date.now(), findings }
   return findings
 }

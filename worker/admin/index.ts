@@ -6,8 +6,9 @@ import type { AppContext, AppEnv } from '../http/context.ts'
 import { locate } from '../sources/locate.ts'
 import { coordinatorOf } from '../state/coordination.ts'
 import { getConfiguration, putConfiguration, settingGroups } from './configuration.ts'
+import { diagnose } from './diagnosis.ts'
 import { requireOperator } from './guard.ts'
-import { dependencyHealth, ownHealth } from './health.ts'
+import { basicHealth, dependencyHealth } from './health.ts'
 import { inspect } from './inspector.ts'
 import { panelResponse } from './panel.ts'
 import type { PanelStatus } from './reports.ts'
@@ -39,7 +40,9 @@ const healthSwitch: MiddlewareHandler<AppEnv> = (c, next) => {
 
 async function getHealth(c: AppContext): Promise<Response> {
   const { scope } = c.var
-  const health = scope.settings['endpoint.health.dependency_check'] ? await dependencyHealth(scope) : ownHealth()
+  const health = scope.settings['endpoint.health.dependency_check']
+    ? await dependencyHealth(scope)
+    : await basicHealth(scope)
   const body = { ...health, possibleColors: ['GREEN', 'YELLOW', 'RED'] }
   return c.json(body, health.color === 'GREEN' ? 200 : 500, { 'Cache-Control': 'no-cache' })
 }
@@ -52,12 +55,18 @@ async function getReport(c: AppContext): Promise<Response> {
   return c.json(await inspect(scope, identifier, Number(page), await locate(identifier, scope)))
 }
 
+async function getDiagnosis(c: AppContext): Promise<Response> {
+  const { scope } = c.var
+  const given = c.req.query('identifier')
+  return c.json(await diagnose(scope, given === undefined ? undefined : identifierFrom(given, scope)))
+}
+
 async function getPanelStatus(c: AppContext): Promise<Response> {
   const { scope } = c.var
   const tasks = await coordinatorOf(scope.env)
     ?.recentTasks()
     .catch(() => undefined)
-  return c.json({ ...statusOf(scope), health: ownHealth(), tasks } satisfies PanelStatus)
+  return c.json({ ...statusOf(scope), health: await basicHealth(scope), tasks } satisfies PanelStatus)
 }
 
 resource('/health', healthSwitch, { GET: getHealth })
@@ -75,6 +84,7 @@ for (const [prefix, door] of [
 resource('/status', requireOperator('api'), { GET: (c) => c.json(statusOf(c.var.scope)) })
 resource('/usage', requireOperator('api'), { GET: getUsage })
 resource('/admin/usage', requireOperator('admin'), { GET: getPanelUsage })
+resource('/diagnosis', requireOperator('api'), { GET: getDiagnosis })
 resource('/metrics', requireOperator('api'), { GET: getMetrics })
 resource('/admin', requireOperator('admin'), { GET: panelResponse })
 resource('/admin/status', requireOperator('admin'), { GET: getPanelStatus })

@@ -31,6 +31,21 @@ export interface Health {
   readonly message: string | null
 }
 
+export type StoreName = 'the Cache API' | 'the INFO namespace' | 'the CACHE bucket' | 'the Durable Object'
+
+export interface StoreState {
+  readonly state: 'stores' | 'forgets' | 'fails' | 'unbound'
+  readonly cause?: string
+}
+
+export interface Diagnosis {
+  readonly stores: Readonly<Record<StoreName, StoreState>>
+  /** `cause` alone if storage failed. `found` is whether it has the master that was named. */
+  readonly storage: { readonly roundTripMs?: number; readonly found?: boolean; readonly cause?: string }
+  /** That master's image service, from the server's root. Missing if every API is off. */
+  readonly service?: { readonly version: number; readonly path: string }
+}
+
 /** `tasks` is missing where there is no Durable Object, or it does not answer. */
 export type PanelStatus = Status & { readonly health: Health; readonly tasks?: readonly Task[] }
 

@@ -39,6 +39,8 @@ export function statusOf({ env, settings }: Scope): Status {
     memoryCaches: memoryCaches.map(({ name, size, bytes, maxBytes, hits, misses }) => {
       return { name, size, bytes, maxBytes, hits, misses }
     }),
-    bindings: Object.fromEntries(['MASTERS', 'CACHE', 'INFO', 'COORDINATOR'].map((name) => [name, !!env[name]])),
+    bindings: Object.fromEntries(
+      ['MASTERS', 'CACHE', 'INFO', 'COORDINATOR', 'PREPARE'].map((name) => [name, !!env[name]]),
+    ),
   }
 }

@@ -10,7 +10,7 @@ export const admin = {
     }),
     'endpoint.api.enabled': boolean({
       default: false,
-      help: 'Serve the HTTP API: /status, /configuration, /tasks, /inspect, /usage and /metrics.',
+      help: 'Serve the HTTP API: /status, /configuration, /tasks, /inspect, /diagnosis, /usage and /metrics.',
     }),
     'endpoint.api.username': text({ default: 'admin', help: 'The user name for the HTTP API.' }),
     'endpoint.api.secret': secret({ help: 'The password for the HTTP API, which stays shut while it is blank.' }),
