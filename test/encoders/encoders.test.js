@@ -3,6 +3,7 @@ import { test } from 'node:test'
 import fc from 'fast-check'
 import sharp from 'sharp'
 import { LONG, tiffDirectory } from '../../worker/encoders/tiff-directory.ts'
+import { instancePools } from '../../worker/runtime/instance-pool.ts'
 import { asRgba, encode, encodingOf, noise, readJp2, readPdf } from '../support/encoders.js'
 import { fromPixels, maxDifference, picture, psnr, seededRandom, toPixels } from '../support/pixels.js'
 
@@ -35,10 +36,54 @@ const pictures = (channels = [1, 2, 3, 4]) =>
 const forAll = (arbitrary, examples, check) =>
   fc.assert(fc.asyncProperty(arbitrary, check), { seed: 3, numRuns: 40, examples: examples.map((one) => [one]) })
 
+/** Leaves too little memory for libwebp's lossless coder. */
+const CROWDED = { rasterBytes: 85e6 }
+const TILES = [1, 2, 3, 4].flatMap((channels) => [picture(132, 50, channels), noise(132, 50, channels)])
 const SEVERAL_STRIPS = [noise(401, 333, 3), picture(333, 401, 4), runs(900, 700, 1, 12)]
 
-test('png is lossless', () =>
-  forAll(pictures(), SEVERAL_STRIPS, async (pixels) => assertSame(await read(await encode('png', pixels)), pixels)))
+for (const name of ['fast', 'small'])
+  test(`png with compression "${name}" is lossless, in the picture's own channels`, () =>
+    forAll(pictures(), [...SEVERAL_STRIPS, ...TILES], async (pixels) => {
+      const file = await encode('png', pixels, { settings: { 'processor.png.compression': name } })
+      assert.equal((await sharp(file).metadata()).channels, pixels.channels)
+      assertSame(await read(file), pixels)
+    }))
+
+/** The name of the packaged codec that wrote a file, if one did. */
+async function codecOf(...args) {
+  const codecs = instancePools.filter(({ name }) => name.endsWith('-encoder'))
+  for (const pool of codecs) while (pool.bytes > 0) pool.evict()
+  await encode(...args)
+  return codecs.find((pool) => pool.bytes > 0)?.name
+}
+
+test('the packaged codecs write png tiles, pdf, lossless webp where it fits, and jpg by a setting', async () => {
+  const [tile, whole] = [picture(64, 64), { wholeImage: true }]
+  const mozjpeg = { settings: { 'processor.jpg.encoder': 'mozjpeg' } }
+  assert.equal(await codecOf('png', tile), 'png-encoder')
+  assert.notDeepEqual(await encode('png', tile), await encode('png', tile, whole))
+  assert.equal(await codecOf('png', tile, whole), undefined)
+  assert.equal(await codecOf('png', tile, { settings: { 'processor.png.compression': 'small' } }), undefined)
+  assert.equal(await codecOf('pdf', tile), 'mozjpeg-encoder')
+  assert.equal(await codecOf('jpg', tile, whole), undefined)
+  assert.equal(await codecOf('jpg', tile, mozjpeg), undefined)
+  assert.equal(await codecOf('jpg', tile, { ...whole, ...mozjpeg }), 'mozjpeg-encoder')
+  assert.equal(await codecOf('webp', tile, { quality: 'bitonal' }), 'webp-encoder')
+  assert.equal(await codecOf('webp', tile, { quality: 'bitonal', ...CROWDED }), undefined)
+})
+
+test('whole images are progressive from either encoder, and smaller from MozJPEG', async () => {
+  for (const pixels of [picture(171, 256, 3), picture(171, 256, 1)]) {
+    const files = await Array.fromAsync(['builtin', 'mozjpeg'], (name) =>
+      encode('jpg', pixels, { wholeImage: true, settings: { 'processor.jpg.encoder': name } }),
+    )
+    for (const file of files) {
+      const { isProgressive, channels } = await sharp(file).metadata()
+      assert.ok(isProgressive && channels === pixels.channels && psnr(await read(file), asRgba(pixels)) > 35)
+    }
+    assert.ok(files[1].length < files[0].length)
+  }
+})
 
 const compressionOf = (tiff) => tiff.readUInt16LE(tiff.indexOf(Uint8Array.of(3, 1, 3, 0, 1, 0, 0, 0)) + 8)
 
@@ -120,15 +165,16 @@ test('bitonal pictures stay pure and small', async () => {
   }
 })
 
-test('lossless webp is lossless', () =>
-  forAll(pictures(), [...SEVERAL_STRIPS, mapped(noise(300, 300, 4), () => 9)], async (pixels) =>
-    assertSame(await read(await encode('webp', pixels, { quality: 'bitonal' })), pixels),
-  ))
+test('lossless webp is lossless, from libwebp and from the writer that works in place', () =>
+  forAll(pictures(), [...SEVERAL_STRIPS, mapped(noise(300, 300, 4), () => 9)], async (pixels) => {
+    for (const memory of [{}, CROWDED])
+      assertSame(await read(await encode('webp', pixels, { quality: 'bitonal', ...memory })), pixels)
+  }))
 
 test('lossy webp is close, and keeps alpha exactly', async () => {
-  for (const channels of [1, 2, 3, 4]) {
+  for (const [channels, memory] of [[1], [2], [3], [4], [2, CROWDED], [4, CROWDED]]) {
     const pixels = asRgba(picture(301, 203, channels))
-    const file = await encode('webp', picture(301, 203, channels))
+    const file = await encode('webp', picture(301, 203, channels), memory)
     const back = await read(file)
     assert.ok(file.includes('VP8 ') && psnr(back, pixels) > 35)
     const alphaOf = (image) => mapped(image, (value, i) => (i % 4 === 3 ? value : 0))

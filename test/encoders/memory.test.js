@@ -12,7 +12,11 @@ WebAssembly.Instance = class extends WebAssembly.Instance {
   }
 }
 
-for (const [format, width, height, channels, quality = '80'] of [
+for (const [format, width, height, channels, quality = '80', plan] of [
+  ['webp', 500, 500, 4, '100'],
+  ['webp', 500, 500, 4, '80', { quality: 'bitonal' }],
+  ['webp', 16_000, 3, 4],
+  ['png', 512, 512, 4],
   ['webp', 1000, 1000, 3],
   ['webp', 1000, 1000, 4, '100'],
   ['webp', 16_000, 9, 3],
@@ -26,7 +30,7 @@ for (const [format, width, height, channels, quality = '80'] of [
     memories = []
     const pixels = noise(width, height, channels)
     pixels.data = pixels.data.map((value) => (value & 16 ? 255 : 0))
-    const encoding = encodingOf(format, pixels, { settings: { 'processor.webp.quality': quality } })
+    const encoding = encodingOf(format, pixels, { ...plan, settings: { 'processor.webp.quality': quality } })
     const largest = Math.max(...(await Array.fromAsync(encoding.chunks(), ({ length }) => length)))
     const heaps = memories.reduce((sum, { buffer }) => sum + buffer.byteLength, 0)
     const held = { webp: 4 * width * height, jp2: 512 * width * channels }[format] ?? 0

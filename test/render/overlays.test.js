@@ -141,7 +141,7 @@ test('an overlay that cannot be drawn fails the request, and says why', async ()
     [{ image: originUrl('/huge.png') }, /larger than 12 MB/],
     [{ string: 'A', font: 'notes.ttf' }, /font cannot be loaded/],
     [{ string: 'A', position: 'top bottom' }, /position/],
-    [{ string: 'A', color: 'rgba(0, 0, 0, 0.5)' }, /color/],
+    [{ string: 'A', color: 'rgba(0, 0, 0, 300)' }, /color/],
     [{ string: 'A', font_size: 1e9 }, /font_size/],
     [{ string: 'A'.repeat(4001) }, /longer than/],
     [{ position: 'center' }, /needs an image or a string/],

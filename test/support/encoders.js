@@ -8,7 +8,7 @@ import { seededRandom } from './pixels.js'
 const require = createRequire(import.meta.url)
 
 /** Plans an encode of pixels that arrive in bands of `bandRows`, through one buffer as a decoder's do. */
-export function encodingOf(format, pixels, { settings, bandRows = 7, icc, ...plan } = {}) {
+export function encodingOf(format, pixels, { settings, bandRows = 7, icc, rasterBytes = 0, wholeImage, ...plan } = {}) {
   const { width, height, channels, data } = pixels
   async function* bands() {
     const buffer = new Uint8Array(bandRows * width * channels)
@@ -17,8 +17,12 @@ export function encodingOf(format, pixels, { settings, bandRows = 7, icc, ...pla
       yield { rows: Math.min(bandRows, height - y), data: buffer }
     }
   }
-  const request = { plan: { format, quality: 'color', size: { width, height }, ...plan }, scope: createScope(settings) }
-  return encoders[format].encode({ width, height, channels, icc, bytes: 0, bands }, request)
+  const request = {
+    plan: { format, quality: 'color', size: { width, height }, ...plan },
+    wholeImage,
+    scope: createScope(settings),
+  }
+  return encoders[format].encode({ width, height, channels, icc, bytes: rasterBytes, bands }, request)
 }
 
 export const encode = async (...args) => Buffer.concat(await Array.fromAsync(encodingOf(...args).chunks()))

@@ -15,17 +15,21 @@ const encoders = new InstancePool({
     return startEmscripten<Libwebp>(glue.default, wasm.default)
   },
   heapBytes: ({ memory }) => memory.buffer.byteLength,
-  maxIdleBytes: 6 * MB,
+  maxIdleBytes: 16 * MB,
 })
 
 /** The heap and the file at their largest, which is on noise. */
 export const lossyWebpBytes = (pixels: number, quality: number): number => 2.5 * MB + pixels * (quality <= 80 ? 16 : 24)
 
-/** A whole WebP file of the simple lossy kind, from pixels that are all opaque. */
-export function encodeLossyWebp(rgba: Uint8Array, width: number, height: number, quality: number): Promise<Uint8Array> {
+/** Likewise where anything is coded without loss: the whole picture, or its alpha. */
+export const losslessWebpBytes = (pixels: number): number => 4 * MB + pixels * 48
+
+/** A whole WebP file from RGBA. It is lossless if there is no `quality`, and alpha always is. */
+export function encodeWebp(rgba: Uint8Array, width: number, height: number, quality?: number): Promise<Uint8Array> {
+  // Higher methods take up to four times as long, for files a few percent smaller.
+  const mode = quality ? { quality, method: 0 } : { lossless: 1, quality: 25, method: 1 }
   return encoders.use(({ api }) => {
-    // Higher methods take up to four times as long, for files a few percent smaller.
-    const file = api.encode(rgba, width, height, { ...defaultOptions, quality, method: 0 })
+    const file = api.encode(rgba, width, height, { ...defaultOptions, ...mode, exact: 1 })
     if (!file) throw new Error('libwebp could not encode the picture')
     return file
   })

@@ -1,6 +1,7 @@
 import type { Scope } from '../contracts/scope.ts'
 import type { Plan } from '../iiif/plan.ts'
 import type { Raster } from '../raster/raster.ts'
+import { free } from '../runtime/buffers.ts'
 
 export interface EncodeRequest {
   readonly plan: Plan
@@ -13,7 +14,7 @@ export interface EncodeRequest {
 export interface Encoding {
   /** The most memory it holds at once, besides the raster's. */
   readonly bytes: number
-  /** The file from start to end. Called once. Each chunk is the consumer's to keep. */
+  /** The file from start to end. Called once. Each chunk is the consumer's, to keep or to `free`. */
   chunks(): AsyncIterable<Uint8Array>
 }
 
@@ -27,4 +28,12 @@ export interface Encoder {
   readsTwice?(raster: Raster, request: EncodeRequest): boolean
   /** Throws an `HttpError` for a size that the format or the memory cannot hold. */
   encode(raster: Raster, request: EncodeRequest, again?: Raster): Encoding
+}
+
+/** The chunks of a file in one array. They are given back. */
+export function joinChunks(chunks: readonly Uint8Array[]): Uint8Array {
+  if (chunks.length === 1) return chunks[0]
+  const whole = Buffer.concat(chunks)
+  for (const chunk of chunks) free(chunk)
+  return whole
 }

@@ -1,15 +1,14 @@
 import { compressLzw, lzwWriters } from '../../wasm/lzw-writer.ts'
 import { area } from '../geometry.ts'
-import { hasAlpha } from '../raster/bands.ts'
+import { hasAlpha, holding } from '../raster/bands.ts'
 import type { Raster } from '../raster/raster.ts'
 import { MB } from '../runtime/budget.ts'
+import { free } from '../runtime/buffers.ts'
 import { pause } from '../runtime/lifetime.ts'
 import type { Encoder } from './encoder.ts'
-import { checkSize, MAX_HELD_PIXELS } from './limits.ts'
+import { checkSize } from './limits.ts'
 import { choosePalette, isTransparent, PALETTE_BYTES, type Palette } from './palette.ts'
-import { wholeRaster } from './strips.ts'
 
-const MAX_SIDE = 65535
 const RUN_PIXELS = 256 * 1024
 const TRANSPARENT_INDEX = 255
 /** Leads a reader that takes XMP's bytes for block lengths to the end of the extension (XMP part 3, 1.1.2). */
@@ -74,26 +73,30 @@ export const gif: Encoder = {
   // Grays and pictures of few colours come through exactly, so the source must not be approximated.
   lossyQuality: () => undefined,
   encode(raster, { plan, scope }) {
-    checkSize('GIF', raster, { side: MAX_SIDE, pixels: MAX_HELD_PIXELS })
+    checkSize('gif', raster)
     const { channels } = raster
     return {
       bytes: area(raster) * channels + (channels > 2 ? PALETTE_BYTES : 0) + 2 * MB,
       chunks: () =>
-        lzwWriters.stream(async function* (kernel) {
-          const pixels = await wholeRaster(raster)
-          const transparent = hasAlpha(raster) && anyTransparent(pixels, channels)
-          const size = transparent ? 255 : 256
-          const palette = channels > 2 ? choosePalette(pixels, channels, size) : grayPalette(size)
-          yield header(raster, palette.colours, transparent, plan.xmp)
-          kernel.exports.begin(true)
-          const run = RUN_PIXELS * channels
-          for (let at = 0; at < pixels.length; at += run) {
-            if (at > 0 && at % (8 * run) === 0) await pause(scope)
-            const indexes = indexed(pixels.subarray(at, at + run), channels, palette)
-            yield subBlocks(compressLzw(kernel, indexes, at + run >= pixels.length))
-          }
-          yield Uint8Array.of(0, 0x3b)
-        }),
+        holding(raster, ({ data: pixels }) =>
+          lzwWriters.stream(async function* (kernel) {
+            const transparent = hasAlpha(raster) && anyTransparent(pixels, channels)
+            const size = transparent ? 255 : 256
+            const palette = channels > 2 ? choosePalette(pixels, channels, size) : grayPalette(size)
+            yield header(raster, palette.colours, transparent, plan.xmp)
+            kernel.exports.begin(true)
+            const run = RUN_PIXELS * channels
+            for (let at = 0; at < pixels.length; at += run) {
+              if (at > 0 && at % (8 * run) === 0) await pause(scope)
+              const indexes = indexed(pixels.subarray(at, at + run), channels, palette)
+              const codes = compressLzw(kernel, indexes, at + run >= pixels.length)
+              const blocks = subBlocks(codes)
+              for (const used of [indexes, codes]) free(used)
+              yield blocks
+            }
+            yield Uint8Array.of(0, 0x3b)
+          }),
+        ),
     }
   },
 }

@@ -6,15 +6,16 @@ import { pause } from '../runtime/lifetime.ts'
 import type { Encoder } from './encoder.ts'
 import { jp2Header } from './jp2-boxes.ts'
 import { checkSize } from './limits.ts'
-import { strips } from './strips.ts'
+import { ownStrips } from './strips.ts'
 
 const SOT = 0xff90
 const EOC = Uint8Array.of(0xff, 0xd9)
-/** Powers of two, so that a tile's code-blocks fall where they would in a picture of its own. */
+/**
+ * Powers of two, so that a tile's code-blocks fall where they would in a picture of its own. The format's limit on
+ * pixels keeps tiles of the smallest size within the 65,535 that a codestream can number.
+ */
 const TILE_SIDES = [512, 256, 128]
 const MAX_STRIP_BYTES = 18 * MB
-/** Keeps the tiles of the smallest size within the 65,535 that a codestream can number. */
-const LIMITS = { side: 100_000, pixels: 1_000_000_000 }
 
 function firstTileAt(codestream: Buffer): number {
   let at = 2
@@ -51,7 +52,7 @@ export const jp2: Encoder = {
   keepsAlpha: true,
   lossyQuality: () => undefined,
   encode(raster, { plan, scope }) {
-    checkSize('JPEG 2000', raster, LIMITS)
+    checkSize('jp2', raster)
     const { width, height } = raster
     const channels = raster.channels === 2 ? 4 : raster.channels
     const stripBytes = (rows: number) => Math.min(rows, height) * width * raster.channels
@@ -64,7 +65,7 @@ export const jp2: Encoder = {
           const icc = channels === raster.channels ? raster.icc : undefined
           yield jp2Header({ width, height, channels, icc }, plan.xmp)
           let index = 0
-          for await (const strip of strips(raster, new Uint8Array(stripBytes(side))))
+          for await (const strip of ownStrips(raster, stripBytes(side)))
             for (let x = 0; x < width; x += side, index++) {
               const frame = { width: Math.min(side, width - x), height: strip.rows, channels }
               const codestream = encodeCodestream(codec, frame, (to) => copyTile(strip, raster, x, frame.width, to))

@@ -1,28 +1,24 @@
 import { HttpError } from '../errors.ts'
 import { area, type Size } from '../geometry.ts'
+import { OUTPUT_LIMITS } from '../iiif/limits.ts'
 import type { Raster } from '../raster/raster.ts'
 import { budget } from '../runtime/budget.ts'
 
-/** The most pixels in an output that must be held whole: 50 MB with alpha. */
-export const MAX_HELD_PIXELS = 12_500_000
+const NAMES = { webp: 'WebP', gif: 'GIF', jp2: 'JPEG 2000' }
 
 /** What an encoder may hold beside its raster. It is under the whole budget, so that no choice gets a request refused. */
 export const roomBeside = (raster: Raster): number => budget.share(11 / 12) - raster.bytes
 
 /** Refuses an output that its format, or the memory, cannot hold. */
-export function checkSize(format: string, size: Size, { side, pixels = Number.POSITIVE_INFINITY }: Limits): void {
+export function checkSize(format: keyof typeof NAMES, size: Size): void {
+  const { side, pixels } = OUTPUT_LIMITS[format]
   const refuse = (limit: string) => {
     const advice = 'ask for a smaller size, or for png or tif'
     throw new HttpError(
       501,
-      `${format} output is limited to ${limit}, and this is ${size.width}x${size.height}; ${advice}`,
+      `${NAMES[format]} output is limited to ${limit}, and this is ${size.width}x${size.height}; ${advice}`,
     )
   }
   if (Math.max(size.width, size.height) > side) refuse(`${side} pixels a side`)
   if (area(size) > pixels) refuse(`${pixels / 1e6} megapixels`)
-}
-
-interface Limits {
-  readonly side: number
-  readonly pixels?: number
 }

@@ -15,7 +15,12 @@ class PdfWriter {
   #length = 0
 
   raw(...parts: (string | Uint8Array)[]): Uint8Array {
-    const bytes = Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part, 'latin1') : part)))
+    return this.counted(
+      Buffer.concat(parts.map((part) => (typeof part === 'string' ? Buffer.from(part, 'latin1') : part))),
+    )
+  }
+
+  counted(bytes: Uint8Array): Uint8Array {
     this.#length += bytes.length
     return bytes
   }
@@ -92,7 +97,7 @@ export const pdf: Encoder = {
         let length = 0
         for await (const chunk of image.chunks()) {
           length += chunk.length
-          yield file.raw(chunk)
+          yield file.counted(chunk)
         }
         yield Buffer.concat([file.raw('\nendstream\nendobj\n'), file.object(String(length))])
         if (icc) yield file.stream(`/N ${channels}`, icc)

@@ -1,6 +1,7 @@
 import { crc32, deflateSync } from 'node:zlib'
 import type { Raster } from '../raster/raster.ts'
 import type { Encoder } from './encoder.ts'
+import { isQuickTile, quickScanlines, quickTileBytes } from './png-tile.ts'
 import { deflatedScanlines, scanlineBytes } from './scanlines.ts'
 import { isBilevel } from './strips.ts'
 
@@ -27,17 +28,21 @@ function header({ width, height, channels, icc }: Raster, bilevel: boolean, xmp?
   return Buffer.concat(parts)
 }
 
-/** PNG, of any size, a strip at a time. */
+/** PNG, of any size, a strip at a time. Tiles, which somebody is waiting for, take a quicker way. */
 export const png: Encoder = {
   keepsAlpha: true,
   lossyQuality: () => undefined,
-  encode: (raster, { plan }) => ({
-    bytes: scanlineBytes(raster),
-    async *chunks() {
-      const bilevel = isBilevel(raster, plan)
-      yield header(raster, bilevel, plan.xmp)
-      for await (const data of deflatedScanlines(raster, bilevel)) yield* chunk('IDAT', data)
-      yield* chunk('IEND')
-    },
-  }),
+  encode(raster, { plan, wholeImage, scope: { settings } }) {
+    const bilevel = isBilevel(raster, plan)
+    const quick = settings['processor.png.compression'] === 'fast' && !wholeImage && !bilevel && isQuickTile(raster)
+    return {
+      bytes: quick ? quickTileBytes(raster) : scanlineBytes(raster),
+      async *chunks() {
+        yield header(raster, bilevel, plan.xmp)
+        for await (const data of quick ? quickScanlines(raster) : deflatedScanlines(raster, bilevel))
+          yield* chunk('IDAT', data)
+        yield* chunk('IEND')
+      },
+    }
+  },
 }

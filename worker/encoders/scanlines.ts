@@ -1,20 +1,12 @@
 import { constants, deflateRawSync } from 'node:zlib'
-import { loadPngFilter } from '../../wasm/png-filter.ts'
+import { pngFilters } from '../../wasm/png-filter.ts'
+import { withKernel } from '../raster/bands.ts'
 import type { Raster } from '../raster/raster.ts'
-import { MB } from '../runtime/budget.ts'
-import { InstancePool } from '../runtime/instance-pool.ts'
 import { packBits, rowsPerStrip, strips } from './strips.ts'
 
 const STRIP_BYTES = 256 * 1024
 const ZLIB_STATE_BYTES = 400_000
 const ZLIB_HEADER = [0x78, 0x01]
-
-const filters = new InstancePool({
-  name: 'png-filter',
-  create: loadPngFilter,
-  heapBytes: (kernel) => kernel.heapBytes,
-  maxIdleBytes: 2 * MB,
-})
 
 /** The most memory that `deflatedScanlines` holds: a strip, filtered, deflated, joined and framed. */
 export const scanlineBytes = (raster: Raster): number =>
@@ -25,7 +17,7 @@ export const scanlineBytes = (raster: Raster): number =>
  * Each strip is deflated alone and ends on a byte, so no compressor lives from one strip to the next.
  */
 export function deflatedScanlines(raster: Raster, bilevel: boolean): AsyncIterable<Uint8Array> {
-  return filters.stream(async function* (kernel) {
+  return withKernel(pngFilters, raster.bands(), async function* (kernel, bands) {
     const rowBytes = raster.width * raster.channels
     const stripRows = rowsPerStrip(raster, STRIP_BYTES)
     kernel.reset()
@@ -35,7 +27,10 @@ export function deflatedScanlines(raster: Raster, bilevel: boolean): AsyncIterab
     let checksum = 1
     yield Uint8Array.from(ZLIB_HEADER)
     let rowsLeft = raster.height
-    for await (const strip of strips(raster, kernel.bytes(above + rowBytes, stripRows * rowBytes))) {
+    for await (const strip of strips(
+      { ...raster, bands: () => bands },
+      kernel.bytes(above + rowBytes, stripRows * rowBytes),
+    )) {
       let lines = kernel.bytes(filtered, strip.rows * (rowBytes + 1))
       if (bilevel) {
         const packed = packBits(strip, raster.width, 1)

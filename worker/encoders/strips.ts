@@ -1,6 +1,7 @@
 import type { Band } from '../contracts/format.ts'
 import type { Plan } from '../iiif/plan.ts'
 import type { Raster } from '../raster/raster.ts'
+import { free } from '../runtime/buffers.ts'
 
 /** How many rows make a strip of about `bytes`. */
 export const rowsPerStrip = ({ width, height, channels }: Raster, bytes: number): number =>
@@ -24,11 +25,14 @@ export async function* strips(raster: Raster, buffer: Uint8Array): AsyncGenerato
   if (filled) yield { rows: filled / rowBytes, data: buffer.subarray(0, filled) }
 }
 
-/** Every pixel of the raster. */
-export async function wholeRaster(raster: Raster): Promise<Uint8Array> {
-  const pixels = new Uint8Array(raster.width * raster.height * raster.channels)
-  await Array.fromAsync(strips(raster, pixels))
-  return pixels
+/** Likewise, through a buffer of `bytes` that is given back at the end. */
+export async function* ownStrips(raster: Raster, bytes: number): AsyncGenerator<Band> {
+  const buffer = new Uint8Array(bytes)
+  try {
+    yield* strips(raster, buffer)
+  } finally {
+    free(buffer)
+  }
 }
 
 /** Whether one bit a pixel loses nothing. */

@@ -1,9 +1,10 @@
 import { hasAlpha } from '../raster/bands.ts'
 import type { Raster } from '../raster/raster.ts'
 import { budget, MB } from '../runtime/budget.ts'
+import { free } from '../runtime/buffers.ts'
 import type { EncodeRequest, Encoder } from './encoder.ts'
 import { MAX_JPEG_SIDE } from './jpeg/encode.ts'
-import { isBilevel, packBits, rowsPerStrip, strips } from './strips.ts'
+import { isBilevel, ownStrips, packBits, rowsPerStrip } from './strips.ts'
 import { COMPRESSIONS, type Compression } from './tiff-compression.ts'
 import { BYTE, type Field, LONG, RATIONAL, SHORT, tiffDirectory, UNDEFINED } from './tiff-directory.ts'
 
@@ -93,7 +94,7 @@ export const tif: Encoder = {
     const shape = { width, channels, predictor, quality: scope.settings['processor.jpg.quality'] }
 
     async function* stored(picture: Raster) {
-      for await (const strip of strips(picture, new Uint8Array(stripBytes))) {
+      for await (const strip of ownStrips(picture, stripBytes)) {
         const band = bilevel ? { ...strip, data: packBits(strip, width) } : strip
         yield compression ? await compression.compress(band, shape) : band.data.slice()
       }
@@ -115,7 +116,11 @@ export const tif: Encoder = {
     }
 
     async function* measured(second: Raster) {
-      const lengths = await Array.fromAsync(stored(raster), ({ length }) => length)
+      const lengths = await Array.fromAsync(stored(raster), (strip) => {
+        const { length } = strip
+        free(strip)
+        return length
+      })
       yield tiffDirectory(fields, lengths)
       let index = 0
       for await (const strip of stored(second)) {

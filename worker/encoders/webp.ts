@@ -1,19 +1,23 @@
-import { encodeLossyWebp, lossyWebpBytes } from '../../wasm/codecs/webp-encoder.ts'
-import { samplingOf } from '../bytes.ts'
+import { encodeWebp, losslessWebpBytes, lossyWebpBytes } from '../../wasm/codecs/webp-encoder.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { area, type Size } from '../geometry.ts'
-import { hasAlpha } from '../raster/bands.ts'
+import { asRgba, collect, hasAlpha, sampleCount } from '../raster/bands.ts'
 import type { Raster } from '../raster/raster.ts'
 import { budget, MB } from '../runtime/budget.ts'
+import { Lease } from '../runtime/buffers.ts'
 import type { EncodeRequest, Encoder } from './encoder.ts'
-import { checkSize, MAX_HELD_PIXELS } from './limits.ts'
-import { wholeRaster } from './strips.ts'
+import { checkSize, roomBeside } from './limits.ts'
 import { LOSSLESS_BYTES, losslessStream, type Payload } from './webp-lossless.ts'
 
-const MAX_SIDE = 16383
 /** An output that libwebp could not encode in this much memory is written losslessly. */
 const maxLossyBytes = () => budget.share(7 / 8)
+/** Past this, lossless data is left to the writer that works in place. */
+const maxLosslessBytes = () => budget.share(1 / 2)
+/** For the step that makes RGBA. */
+const STEP_BYTES = 1 * MB
 const VP8L_SIGNATURE = 0x2f
+/** In the last byte of a VP8L header. */
+const ALPHA_IS_USED = 0x10
 const LOSSLESS_ALPHA = 1
 const FLAGS = { icc: 0x20, alpha: 0x10, xmp: 0x04 }
 
@@ -46,7 +50,7 @@ function withExtensions(picture: Chunk[], raster: Raster, xmp?: string): Chunk[]
   const icc = raster.channels > 2 ? raster.icc : undefined
   if (picture.length === 1 && !icc && !xmp) return picture
   const start = Buffer.alloc(10)
-  const alpha = picture.length > 1 || (picture[0].type === 'VP8L' && hasAlpha(raster))
+  const alpha = picture.length > 1 || (picture[0].type === 'VP8L' && picture[0].start[4] & ALPHA_IS_USED)
   start[0] = (icc ? FLAGS.icc : 0) | (alpha ? FLAGS.alpha : 0) | (xmp ? FLAGS.xmp : 0)
   start.writeUIntLE(raster.width - 1, 4, 3)
   start.writeUIntLE(raster.height - 1, 7, 3)
@@ -58,33 +62,54 @@ function withExtensions(picture: Chunk[], raster: Raster, xmp?: string): Chunk[]
   ]
 }
 
-async function lossless(raster: Raster, scope: Scope): Promise<Chunk[]> {
-  const { width, height, channels } = raster
-  const start = Buffer.alloc(5, VP8L_SIGNATURE)
-  start.writeUInt32LE((width - 1) | ((height - 1) << 14) | (hasAlpha(raster) ? 1 << 28 : 0), 1)
-  const rest = await losslessStream({ width, height, channels, data: await wholeRaster(raster) }, scope)
-  return [{ type: 'VP8L', start, rest }]
+/** The chunks of a file that hold its picture. */
+function pictureChunks({ buffer, byteOffset, length }: Uint8Array): Chunk[] {
+  const file = Buffer.from(buffer, byteOffset, length)
+  const chunks: Chunk[] = []
+  for (let at = 12, size = 0; at < length; at += 8 + size + (size % 2)) {
+    size = file.readUInt32LE(at + 4)
+    chunks.push({ type: file.toString('latin1', at, at + 4), start: file.subarray(at + 8, at + 8 + size) })
+  }
+  return chunks.filter(({ type }) => type !== 'VP8X')
 }
 
-/** libwebp gets the colours alone: compressing alpha would triple its memory. */
-async function lossy(raster: Raster, quality: number, scope: Scope): Promise<Chunk[]> {
-  const { width, height, channels } = raster
-  const opaque = new Uint8Array(4 * area(raster)).fill(255)
-  const alpha = new Uint8Array(hasAlpha(raster) ? area(raster) : 0)
-  const step = channels < 3 ? 0 : 1
-  let pixel = 0
-  for await (const { rows, data } of raster.bands())
-    for (let at = 0; at < rows * width * channels; at += channels, pixel++) {
-      opaque[4 * pixel] = data[at]
-      opaque[4 * pixel + 1] = data[at + step]
-      opaque[4 * pixel + 2] = data[at + 2 * step]
-      if (alpha.length) alpha[pixel] = data[at + channels - 1]
-    }
-  const file = await encodeLossyWebp(opaque, width, height, quality)
-  const colours = { type: 'VP8 ', start: file.subarray(20, 20 + samplingOf(file).getUint32(16, true)) }
-  if (alpha.every((value) => value === 255)) return [colours]
-  const rest = await losslessStream({ width, height, channels: 1, data: alpha }, scope)
-  return [{ type: 'ALPH', start: Uint8Array.of(LOSSLESS_ALPHA), rest }, colours]
+/** Takes the alpha out of RGBA, leaving it opaque. */
+function splitAlpha(rgba: Uint8Array, alpha: Uint8Array): Uint8Array {
+  for (let pixel = 0; pixel < alpha.length; pixel++) {
+    alpha[pixel] = rgba[4 * pixel + 3]
+    rgba[4 * pixel + 3] = 255
+  }
+  return alpha
+}
+
+interface Coding {
+  readonly bytes: number
+  picture(lease: Lease): Promise<Chunk[]>
+}
+
+/** All by libwebp, except alpha that is to be kept `apart`, since compressing it would triple libwebp's memory. */
+function byLibwebp(raster: Raster, bytes: number, quality?: number, apart?: Scope): Coding {
+  const { width, height } = raster
+  async function picture(lease: Lease) {
+    const { data } = await collect(asRgba(raster), lease.allocate(4 * area(raster)))
+    const alpha = apart && splitAlpha(data, lease.allocate(area(raster)))
+    const chunks = pictureChunks(lease.hold(await encodeWebp(data, width, height, quality)))
+    if (!apart || !alpha || alpha.every((value) => value === 255)) return chunks
+    const rest = await losslessStream({ width, height, channels: 1, data: alpha }, apart)
+    return [{ type: 'ALPH', start: Uint8Array.of(LOSSLESS_ALPHA), rest }, ...chunks]
+  }
+  return { bytes, picture }
+}
+
+function inPlace(raster: Raster, scope: Scope): Coding {
+  const { width, height } = raster
+  async function picture(lease: Lease) {
+    const start = Buffer.alloc(5, VP8L_SIGNATURE)
+    start.writeUInt32LE((width - 1) | ((height - 1) << 14) | (hasAlpha(raster) ? ALPHA_IS_USED << 24 : 0), 1)
+    const pixels = await collect(raster, lease.allocate(sampleCount(raster)))
+    return [{ type: 'VP8L', start, rest: await losslessStream(pixels, scope) }]
+  }
+  return { bytes: sampleCount(raster) + LOSSLESS_BYTES, picture }
 }
 
 const lossyBytes = (size: Size, quality: number) => 4 * area(size) + lossyWebpBytes(area(size), quality)
@@ -94,21 +119,34 @@ function lossyQuality({ plan, scope }: EncodeRequest): number | undefined {
   return plan.quality === 'bitonal' || lossyBytes(plan.size, quality) > maxLossyBytes() ? undefined : quality
 }
 
+/** The best coding that the memory allows. */
+function codingOf(raster: Raster, request: EncodeRequest): Coding {
+  const quality = lossyQuality(request)
+  const whole = STEP_BYTES + 4 * area(raster) + losslessWebpBytes(area(raster))
+  if ((!quality || hasAlpha(raster)) && whole <= Math.min(maxLosslessBytes(), roomBeside(raster)))
+    return byLibwebp(raster, whole, quality)
+  if (!quality) return inPlace(raster, request.scope)
+  const needed = lossyBytes(raster, quality) + (hasAlpha(raster) ? area(raster) + LOSSLESS_BYTES : 0)
+  if (needed > maxLossyBytes() || raster.bytes + needed + 4 * MB > budget.limit) return inPlace(raster, request.scope)
+  return byLibwebp(raster, needed, quality, hasAlpha(raster) ? request.scope : undefined)
+}
+
 /** WebP, whose first bytes give its length, so the picture is held whole. */
 export const webp: Encoder = {
   keepsAlpha: true,
   lossyQuality,
   encode(raster, request) {
-    checkSize('WebP', raster, { side: MAX_SIDE, pixels: MAX_HELD_PIXELS })
-    const { plan, scope } = request
-    const wanted = lossyQuality(request)
-    const needed = wanted ? lossyBytes(raster, wanted) + (hasAlpha(raster) ? area(raster) + LOSSLESS_BYTES : 0) : 0
-    const quality = needed <= maxLossyBytes() && raster.bytes + needed + 4 * MB <= budget.limit ? wanted : undefined
+    checkSize('webp', raster)
+    const { bytes, picture } = codingOf(raster, request)
     return {
-      bytes: quality ? needed : area(raster) * raster.channels + LOSSLESS_BYTES,
+      bytes,
       async *chunks() {
-        const picture = await (quality ? lossy(raster, quality, scope) : lossless(raster, scope))
-        yield* riff(withExtensions(picture, raster, plan.xmp))
+        const lease = new Lease()
+        try {
+          yield* riff(withExtensions(await picture(lease), raster, request.plan.xmp))
+        } finally {
+          lease.release()
+        }
       },
     }
   },

@@ -2,6 +2,8 @@ import { KERNEL_OVERHEAD, type PixelKernel, rowKernels } from '../../wasm/pixels
 import type { Band } from '../contracts/format.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { area, type Size } from '../geometry.ts'
+import { free } from '../runtime/buffers.ts'
+import type { InstancePool } from '../runtime/instance-pool.ts'
 import { pause } from '../runtime/lifetime.ts'
 import type { Raster } from './raster.ts'
 
@@ -31,6 +33,30 @@ export const bandRows = ({ width, height, channels }: Shape): number =>
 
 export const bandBytes = (shape: Shape): number => bandRows(shape) * shape.width * shape.channels
 
+/**
+ * Starts `work` on a source only once its first item has come. Work that borrows a kernel then holds none while storage
+ * answers, so a screen of tiles shares one instance where it would have made one for each.
+ */
+export async function* afterFirst<In, Out>(
+  source: AsyncIterable<In> | Iterable<In>,
+  work: (items: AsyncIterable<In>) => AsyncIterable<Out>,
+): AsyncGenerator<Out> {
+  const rest = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]()
+  try {
+    const waiting = [await rest.next()]
+    yield* work({ [Symbol.asyncIterator]: () => ({ next: async () => waiting.pop() ?? rest.next() }) })
+  } finally {
+    await rest.return?.()
+  }
+}
+
+/** Runs `work` on a raster's bands with a kernel from `pool`, which is borrowed when the first band has come. */
+export const withKernel = <Kernel, Out>(
+  pool: InstancePool<Kernel>,
+  bands: AsyncIterable<Band> | Iterable<Band>,
+  work: (kernel: Kernel, bands: AsyncIterable<Band>) => AsyncIterable<Out>,
+): AsyncIterable<Out> => afterFirst(bands, (started) => pool.stream((kernel) => work(kernel, started)))
+
 /** The bands of a raster, cut to at most `most` rows, each with the number of its first row. */
 export async function* shortBands(raster: Raster, most: number): AsyncGenerator<Band & { top: number }> {
   const stride = raster.width * raster.channels
@@ -49,6 +75,16 @@ export async function collect(raster: Raster, data: Uint8Array = new Uint8Array(
   const { width, height, channels } = raster
   for await (const band of shortBands(raster, height)) data.set(band.data, band.top * width * channels)
   return { width, height, channels, data }
+}
+
+/** Holds all of a raster's pixels for as long as `work` runs. */
+export async function* holding<Out>(raster: Raster, work: (pixels: Pixels) => AsyncIterable<Out>): AsyncGenerator<Out> {
+  const data = new Uint8Array(sampleCount(raster))
+  try {
+    yield* work(await collect(raster, data))
+  } finally {
+    free(data)
+  }
 }
 
 export function rasterOf({ width, height, channels, data }: Pixels): Raster {
@@ -91,18 +127,18 @@ export interface PixelStep {
 export function mapPixels(input: Raster, { channels, table = new Uint8Array(), run }: PixelStep): Raster {
   const most = bandRows(input)
   const outputBytes = most * input.width * channels
-  async function* bands(kernel: PixelKernel) {
+  async function* bands(kernel: PixelKernel, source: AsyncIterable<Band>) {
     kernel.reset()
     const [tableAt, from, to] = [table.length, bandBytes(input), outputBytes].map((bytes) => kernel.allocate(bytes))
     kernel.bytes(tableAt, table.length).set(table)
-    for await (const { rows, data } of shortBands(input, most)) {
+    for await (const { rows, data } of source) {
       kernel.bytes(from, data.length).set(data)
       run(kernel.exports, from, to, rows * input.width, tableAt)
       yield { rows, data: kernel.bytes(to, rows * input.width * channels) }
     }
   }
   const bytes = input.bytes + KERNEL_OVERHEAD + 2 * table.length + bandBytes(input) + outputBytes
-  return { ...input, channels, bytes, bands: () => rowKernels.stream(bands) }
+  return { ...input, channels, bytes, bands: () => withKernel(rowKernels, shortBands(input, most), bands) }
 }
 
 /** Four bytes a pixel, as packaged encoders want them. */
@@ -123,15 +159,19 @@ export function drawOn(
 ): Raster {
   async function* bands() {
     const copy = new Uint8Array(bandBytes(input))
-    for await (const band of shortBands(input, bandRows(input))) {
-      if (band.top >= to || band.top + band.rows <= from) {
-        yield band
-        continue
+    try {
+      for await (const band of shortBands(input, bandRows(input))) {
+        if (band.top >= to || band.top + band.rows <= from) {
+          yield band
+          continue
+        }
+        copy.set(band.data)
+        const drawn = { rows: band.rows, data: copy.subarray(0, band.data.length) }
+        await draw(drawn, band.top)
+        yield drawn
       }
-      copy.set(band.data)
-      const drawn = { rows: band.rows, data: copy.subarray(0, band.data.length) }
-      await draw(drawn, band.top)
-      yield drawn
+    } finally {
+      free(copy)
     }
   }
   return { ...input, bytes: input.bytes + bandBytes(input), bands }

@@ -2,7 +2,7 @@ import { KERNEL_OVERHEAD, type PixelKernel, rowKernels } from '../../wasm/pixels
 import type { Band } from '../contracts/format.ts'
 import type { Rect, Size } from '../geometry.ts'
 import { type Axis, coarser, endTap, firstTap, isCrop, mostTaps, weigh } from './axis.ts'
-import { bandBytes, bandRows, hasAlpha } from './bands.ts'
+import { bandBytes, bandRows, hasAlpha, withKernel } from './bands.ts'
 import { FILTERS, type Filter } from './filters.ts'
 import type { Raster } from './raster.ts'
 import { linearCurves, WHITE } from './srgb.ts'
@@ -17,6 +17,8 @@ export interface Scaling {
   readonly y: Axis
   /** Whether a reduction averages light rather than levels. */
   readonly linear?: boolean
+  /** Set for CMYK, whose fourth channel is no alpha. */
+  readonly opaque?: boolean
 }
 
 const roundUp = (count: number, multiple: number) => Math.ceil(count / multiple) * multiple
@@ -38,11 +40,12 @@ export function scale(input: Raster, scaling: Scaling): Raster {
   const { x, y } = scaling
   if (isCrop(x) && isCrop(y)) return input
   const { channels } = input
+  const alpha = !scaling.opaque && hasAlpha(input)
   const output = { width: x.length, height: y.length, channels }
   const window = windowOf(scaling)
   const group = groupOf(y)
   const rows = coarser(y, group)
-  const curve = scaling.linear && (x.step > 1 || y.step > 1) ? linearCurves() : undefined
+  const curve = scaling.linear && !scaling.opaque && (x.step > 1 || y.step > 1) ? linearCurves() : undefined
   const samples = input.width * channels
   const stride = output.width * channels
   const rowBytes = roundUp(2 * samples + 32, 64)
@@ -63,7 +66,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
     narrow: WHITE + 1,
   }
 
-  async function* bands(kernel: PixelKernel): AsyncGenerator<Band> {
+  async function* bands(kernel: PixelKernel, source: AsyncIterable<Band>): AsyncGenerator<Band> {
     kernel.reset()
     const at = { ...layout }
     for (const name of Object.keys(at) as (keyof typeof at)[]) at[name] = kernel.allocate(layout[name])
@@ -84,7 +87,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
 
     function widen(to: number) {
       if (curve) run.widenLinear(at.source, to, input.width, channels, at.widen)
-      else if (hasAlpha(input)) run.premultiply(at.source, to, input.width, channels)
+      else if (alpha) run.premultiply(at.source, to, input.width, channels)
       else run.widen(at.source, to, samples)
     }
 
@@ -96,7 +99,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
       run.vertical(at.tapRows, at.rowWeights, taps, at.merged, samples)
       run.horizontal(at.merged, at.scaled, x.length, channels, at.firsts, at.columnWeights, across)
       if (curve) run.narrowLinear(at.scaled, to, x.length, channels, at.narrow)
-      else if (hasAlpha(input)) run.unpremultiply(at.scaled, to, x.length, channels)
+      else if (alpha) run.unpremultiply(at.scaled, to, x.length, channels)
       else run.narrow(at.scaled, to, stride)
     }
 
@@ -104,7 +107,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
     let grouped = 0
     let written = 0
     let waiting = 0
-    for await (const band of input.bands())
+    for await (const band of source)
       for (let line = 0; line < band.rows; line++) {
         heap.set(band.data.subarray(line * samples, (line + 1) * samples), at.source)
         const row = Math.floor(read++ / group)
@@ -126,7 +129,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
   }
 
   const bytes = Object.values(layout).reduce((sum, part) => sum + part, input.bytes + KERNEL_OVERHEAD + 8 * across)
-  return { ...input, ...output, bytes, bands: () => rowKernels.stream(bands) }
+  return { ...input, ...output, bytes, bands: () => withKernel(rowKernels, input.bands(), bands) }
 }
 
 const wholeAxis = (max: number, length: number, step: number, filter: Filter): Axis => ({

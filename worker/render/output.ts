@@ -1,5 +1,5 @@
 import type { Scope } from '../contracts/scope.ts'
-import type { Encoding } from '../encoders/encoder.ts'
+import { type Encoding, joinChunks } from '../encoders/encoder.ts'
 import { HttpError } from '../errors.ts'
 import { sampleCount } from '../raster/bands.ts'
 import type { Raster, Rendered } from '../raster/raster.ts'
@@ -90,7 +90,7 @@ export async function runRendering(rendering: Rendering, scope: Scope): Promise<
     for (let length = 0; length <= rendering.wholeBytes; ) {
       const { done, value } = await chunks.next()
       if (done) {
-        const whole = ready.length === 1 ? ready[0] : Buffer.concat(ready)
+        const whole = joinChunks(ready)
         memory.release()
         return whole
       }

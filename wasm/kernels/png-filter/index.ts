@@ -73,6 +73,23 @@ export function filterRows(source: usize, target: usize, length: i32, rows: i32,
   }
 }
 
+/** Writes rows whose Sub filter, at four bytes a pixel, gives what that of the source does at `step` bytes a pixel. */
+export function restep(source: usize, target: usize, length: i32, rows: i32, step: i32): void {
+  const zero = i8x16.splat(0)
+  const afterFirstPixel = i8x16.ge_u(i32x4(0x03020100, 0x07060504, 0x0b0a0908, 0x0f0e0d0c), i8x16.splat(<i8>step))
+  for (let y = 0; y < rows; y++, source += length, target += length) {
+    let before = zero
+    for (let x = 0; x < length; x += 16) {
+      const left = v128.load(source + x - step)
+      let sums = i8x16.sub(v128.load(source + x), x ? left : v128.and(left, afterFirstPixel))
+      sums = i8x16.add(sums, i32x4.shuffle(zero, sums, 3, 4, 5, 6))
+      sums = i8x16.add(i8x16.add(sums, i32x4.shuffle(zero, sums, 2, 3, 4, 5)), before)
+      v128.store(target + x, sums)
+      before = i32x4.shuffle(sums, sums, 3, 3, 3, 3)
+    }
+  }
+}
+
 export function adler32(checksum: u32, at: usize, length: i32): u32 {
   let low = checksum & 0xffff
   let high = checksum >>> 16

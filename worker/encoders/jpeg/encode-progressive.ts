@@ -1,4 +1,5 @@
 import { jpegKernels } from '../../../wasm/jpeg.ts'
+import { withKernel } from '../../raster/bands.ts'
 import { type JpegOptions, jpegEncoderBytes, maxSampleBytes, type Rows, StripEncoder } from './encode.ts'
 import { FileWriter, WRITER_BYTES } from './file-writer.ts'
 import { acScanHeader, END, headerOf } from './write-headers.ts'
@@ -36,9 +37,9 @@ export function progressiveBytes(options: Options): number {
  * The same picture as `jpegChunks` makes, as a progressive file. All scans are written together as the rows arrive, so
  * it holds coded data and no picture. The caller reserves `progressiveBytes`.
  */
-export function progressiveChunks(bands: AsyncIterable<Rows>, options: Options): AsyncIterable<Uint8Array> {
+export function progressiveChunks(source: AsyncIterable<Rows>, options: Options): AsyncIterable<Uint8Array> {
   const { width, channels } = options
-  return jpegKernels.stream(async function* (kernel) {
+  return withKernel(jpegKernels, source, async function* (kernel, bands) {
     const { keepStrip, writeDcScan, writeAcScan, pauseWriting, resumeWriting } = kernel.exports
     const encoder = new StripEncoder(kernel, options)
     const mcus = Math.ceil(width / encoder.side)

@@ -1,10 +1,13 @@
 import { type JpegKernel, jpegKernels, KERNEL_BYTES, place, type Strip } from '../../../wasm/jpeg.ts'
 import { quantisersFor } from '../../../wasm/jpeg-tables.ts'
+import { OUTPUT_LIMITS } from '../../iiif/limits.ts'
+import { withKernel } from '../../raster/bands.ts'
+import { joinChunks } from '../encoder.ts'
 import { FileWriter, WRITER_BYTES } from './file-writer.ts'
-import { type Embedded, embeddedBytes, headerOf, joined, type OutputComponent } from './write-headers.ts'
+import { type Embedded, embeddedBytes, headerOf, type OutputComponent } from './write-headers.ts'
 
 /** The header has 16 bits for each side, and libjpeg, which browsers use, reads no more than this. */
-export const MAX_JPEG_SIDE = 65500
+export const MAX_JPEG_SIDE = OUTPUT_LIMITS.jpg.side
 
 export interface JpegOptions extends Embedded {
   readonly width: number
@@ -86,10 +89,10 @@ export class StripEncoder {
  * for await (const chunk of jpegChunks(raster.bands(), { width, height, channels: 3, quality: 80 })) send(chunk)
  */
 export function jpegChunks(
-  bands: AsyncIterable<Rows> | Iterable<Rows>,
+  source: AsyncIterable<Rows> | Iterable<Rows>,
   options: JpegOptions,
 ): AsyncIterable<Uint8Array> {
-  return jpegKernels.stream(async function* (kernel) {
+  return withKernel(jpegKernels, source, async function* (kernel, bands) {
     const encoder = new StripEncoder(kernel, options)
     const writer = new FileWriter(kernel, headerOf({ ...options, components: encoder.components }))
     for await (const strip of encoder.strips(bands))
@@ -103,12 +106,11 @@ export function jpegChunks(
 }
 
 /**
- * Encodes a whole picture. The caller reserves `jpegEncoderBytes`, and twice the size of the file.
+ * Encodes a whole picture. The caller reserves `jpegEncoderBytes`, and twice the size of the file, and may `free` it.
  *
  * @example
  * const tile = await encodeJpeg(pixels, { width: 512, height: 512, channels: 3, quality: 95, subsample: false })
  */
 export async function encodeJpeg(pixels: Uint8Array, options: JpegOptions): Promise<Uint8Array> {
-  const chunks = await Array.fromAsync(jpegChunks([{ rows: options.height, data: pixels }], options))
-  return chunks.length === 1 ? chunks[0] : joined(chunks)
+  return joinChunks(await Array.fromAsync(jpegChunks([{ rows: options.height, data: pixels }], options)))
 }

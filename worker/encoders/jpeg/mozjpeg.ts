@@ -1,7 +1,7 @@
 // MozJPEG's files are smaller than the kernel's and take far longer, so it writes only those that nobody is waiting to see.
 import { encodeWithMozjpeg, mozjpegBytes } from '../../../wasm/codecs/mozjpeg-encoder.ts'
 import { area } from '../../geometry.ts'
-import { asRgba, collect, rasterOf } from '../../raster/bands.ts'
+import { asRgba, holding } from '../../raster/bands.ts'
 import type { Raster } from '../../raster/raster.ts'
 import { MB } from '../../runtime/budget.ts'
 import type { Encoding } from '../encoder.ts'
@@ -16,31 +16,19 @@ const STEP_BYTES = 1 * MB
 
 type Options = Omit<JpegOptions, 'subsample'>
 
-/** The most memory that MozJPEG's work on a picture holds at once. */
-export const smallJpegBytes = (options: Options): number =>
-  STEP_BYTES + 6 * area(options) + mozjpegBytes(options.width, options.height) + embeddedBytes(options)
-
-async function encode(raster: Raster, options: Options, progressive: boolean): Promise<Uint8Array> {
-  const { data } = await collect(asRgba(raster))
-  return withEmbedded(await encodeWithMozjpeg(data, options, progressive), options)
-}
-
 /** MozJPEG's encoding of a raster, if it fits in memory. */
 export function mozjpegEncoding(
   raster: Raster,
   options: Options,
   { progressive }: { progressive: boolean },
 ): Encoding | undefined {
-  const bytes = smallJpegBytes(options)
+  const bytes = STEP_BYTES + 6 * area(options) + mozjpegBytes(options.width, options.height) + embeddedBytes(options)
   if (bytes > Math.min(MAX_BYTES, roomBeside(raster))) return undefined
   return {
     bytes,
-    async *chunks() {
-      yield await encode(raster, options, progressive)
-    },
+    chunks: () =>
+      holding(asRgba(raster), async function* ({ data }) {
+        yield withEmbedded(await encodeWithMozjpeg(data, options, progressive), options)
+      }),
   }
 }
-
-/** Like `encodeJpeg`, for a tile that is stored in the background. The caller reserves `smallJpegBytes`. */
-export const encodeSmallJpeg = (data: Uint8Array, options: Options): Promise<Uint8Array> =>
-  encode(rasterOf({ ...options, data }), options, false)

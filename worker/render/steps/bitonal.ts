@@ -1,4 +1,4 @@
-import { collect, mapPixels, type Pixels, rasterOf, sampleCount } from '../../raster/bands.ts'
+import { holding, mapPixels, type Pixels, rasterOf, sampleCount } from '../../raster/bands.ts'
 import type { Raster } from '../../raster/raster.ts'
 
 const MIDDLE = 128
@@ -38,9 +38,7 @@ export function threshold(input: Raster, firstWhite = MIDDLE): Raster {
 /** Thresholds a gray raster where its own levels suggest, which holds all of it, or where a smaller copy's do. */
 export function bitonal(input: Raster, smallCopy?: Raster): Raster {
   const sample = smallCopy ?? input
-  async function* bands() {
-    const held = await collect(sample)
-    yield* threshold(smallCopy ? input : rasterOf(held), otsuThreshold(held)).bands()
-  }
+  const bands = () =>
+    holding(sample, (held) => threshold(smallCopy ? input : rasterOf(held), otsuThreshold(held)).bands())
   return { ...input, bytes: Math.max(threshold(input).bytes, sample.bytes) + sampleCount(sample), bands }
 }

@@ -1,5 +1,6 @@
 import { KERNEL_OVERHEAD, type PixelKernel, rowKernels } from '../../../wasm/pixels.ts'
-import { bandBytes, bandRows } from '../../raster/bands.ts'
+import type { Band } from '../../contracts/format.ts'
+import { bandBytes, bandRows, withKernel } from '../../raster/bands.ts'
 import type { Raster } from '../../raster/raster.ts'
 
 const RADIUS = 2
@@ -19,14 +20,14 @@ export function sharpen(input: Raster, amount: number): Raster {
   const stride = output.width * channels
   const sizes = [TAPS * samples, 4 * TAPS, 2 * samples, bandBytes(output)]
 
-  async function* bands(kernel: PixelKernel) {
+  async function* bands(kernel: PixelKernel, source: AsyncIterable<Band>) {
     kernel.reset()
     const [ring, list, scratch, to] = sizes.map((bytes) => kernel.allocate(bytes))
     const tapRows = new Int32Array(kernel.exports.memory.buffer, list, TAPS)
     const ringRow = (row: number) => ring + (row % TAPS) * samples
     let read = 0
     let waiting = 0
-    for await (const { rows, data } of input.bands())
+    for await (const { rows, data } of source)
       for (let line = 0; line < rows; line++) {
         kernel.bytes(ringRow(read++), samples).set(data.subarray(line * samples, (line + 1) * samples))
         if (read < TAPS) continue
@@ -45,5 +46,5 @@ export function sharpen(input: Raster, amount: number): Raster {
       }
   }
   const bytes = sizes.reduce((sum, part) => sum + part, input.bytes + KERNEL_OVERHEAD)
-  return { ...input, ...output, bytes, bands: () => rowKernels.stream(bands) }
+  return { ...input, ...output, bytes, bands: () => withKernel(rowKernels, input.bands(), bands) }
 }

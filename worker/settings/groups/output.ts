@@ -19,6 +19,11 @@ export const output = {
       changesBytes: true,
       help: 'With mozjpeg, whole images of up to about 1.2 megapixels are a tenth smaller, and take up to 0.3 s longer to make.',
     }),
+    'processor.png.compression': choice(['fast', 'small'], {
+      default: 'fast',
+      changesBytes: true,
+      help: 'With small, PNG tiles are written like whole images: smaller, in about twice the time. Both are lossless.',
+    }),
     'processor.webp.quality': integer({ default: 80, min: 1, max: 100, changesBytes: true, help: 'WebP quality.' }),
     'processor.tif.compression': choice(['LZW', 'Deflate', 'JPEG', 'RLE', 'None', ''], {
       default: 'LZW',
