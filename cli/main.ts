@@ -20,6 +20,8 @@ program
   .option('--port <number>', 'the port on 127.0.0.1; 0 picks a free one', wholeNumber(0, 65535), 8787)
   .option('--images <folder>', 'the masters, read in place (default: the bundled samples)')
   .option('--set <key=value>', 'a setting; may be repeated', repeated)
+  .option('--var <NAME=value>', "a variable for your own code; NAME alone takes the shell's; may be repeated", repeated)
+  .option('--secrets <file>', 'more variables, as NAME=value lines')
   .option('--delegate <file>', 'a module whose default export is a delegate')
   .option('--plugin <file>', 'a module whose default export is a plugin; may be repeated', repeated)
   .addOption(
@@ -46,6 +48,7 @@ program
   .addOption(new Option('--from <server>', 'whose file it is (default: by its name)').choices(['cantaloupe', 'rais']))
   .option('--config <wrangler.toml>', 'gets the settings; secrets go to .dev.vars beside it', 'wrangler.toml')
   .option('--overwrite', 'replace values that the project already has')
+  .option('--verbose', 'list each key that is left behind, and why')
   .option('--dry-run', 'print the report and write nothing')
   .addHelpText('after', examples('import /etc/cantaloupe.properties', 'import rais.toml --dry-run'))
   .action(async (file, options) => (await import('./commands/import.ts')).importSettings(file, options))
@@ -85,6 +88,25 @@ program
   .option('--set <key=value>', 'a setting; may be repeated', repeated)
   .option('--plugin <file>', 'a plugin that adds a format; may be repeated', repeated)
   .action(async (file, options) => (await import('./commands/inspect.ts')).inspect(file, options))
+
+program
+  .command('sign')
+  .description('make a signed link, which opens an image or a folder for a while')
+  .argument('<identifier>', 'what it opens')
+  .option('--prefix', 'open every identifier that starts with that')
+  .option('--expires <when>', 'a length such as 90m, 8h or 7d, or a time such as 2030-01-31T17:00Z', '1h')
+  .option('--scale <n:d>', 'the largest scale, such as 1:2')
+  .option('--subject <text>', 'who it is for')
+  .option('--url <url>', 'print this URL of the server with the token in it (default: the token alone)')
+  .option('--secrets <file>', 'where ENDPOINT_PUBLIC_AUTH_SIGNED_KEYS is, if not in the environment', '.dev.vars')
+  .addHelpText(
+    'after',
+    examples(
+      'sign letters/7.jp2 --expires 8h',
+      'sign letters/ --prefix --url https://iiif.example.org/presentation/3/letters/manifest.json',
+    ),
+  )
+  .action(async (name, options) => (await import('./commands/sign.ts')).sign(name, options))
 
 program
   .command('deploy')

@@ -3,6 +3,7 @@ import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
+import { checkProject } from '../check-project.ts'
 import { adopt, leftoverIn } from '../deploy/leftovers.ts'
 import { UsageError } from '../errors.ts'
 import { OFFLINE, readWranglerConfig } from '../project.ts'
@@ -43,6 +44,7 @@ function checkResourceNames(config: string): void {
 
 /** `wrangler deploy`, after checking the project, and again after taking over what a failed first try left behind. */
 export function deploy(wranglerArgs: string[], { config, env }: DeployOptions): void {
+  checkProject(config, { env })
   checkResourceNames(config)
   for (;;) {
     const { status, failure } = runWrangler(['--config', config, ...(env ? ['--env', env] : []), ...wranglerArgs])

@@ -1,7 +1,9 @@
 // Programs and settings that were written for a release keep working. `npm run typecheck` compiles the programs.
+
 import assert from 'node:assert/strict'
 import { after, test } from 'node:test'
-import { environmentName, environmentSettings, parseSetting, resolveSettings } from '../../worker/settings/schema.ts'
+import { environmentSettings } from '../../worker/settings/environment.ts'
+import { environmentName, parseSetting, resolveSettings } from '../../worker/settings/schema.ts'
 import { basic, eventually, master, RED } from '../support/cache.js'
 import { startServer } from '../support/server.js'
 import released from './0.1.0/settings.json' with { type: 'json' }

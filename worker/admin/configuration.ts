@@ -1,6 +1,7 @@
 import type { Env } from '../contracts/scope.ts'
 import type { AppContext } from '../http/context.ts'
-import { environmentName, environmentSettings, fields, groups } from '../settings/schema.ts'
+import { environmentSettings } from '../settings/environment.ts'
+import { environmentName, fields, groups } from '../settings/schema.ts'
 import { maskedSettings } from '../state/changes.ts'
 import { coordinatorOf, type RejectedChange } from '../state/coordination.ts'
 import { currentSettings } from '../state/current-settings.ts'
