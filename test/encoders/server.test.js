@@ -53,7 +53,7 @@ test('compresses a tif that is too large to hold, and refuses formats that must 
   assert.deepEqual([...corner.data], [0x33, 0x66, 0x99])
   assert.ok(file.length < 4000 * 3400, 'it is compressed')
   for (const format of ['gif', 'webp']) {
-    const response = await server.get(`${path}.${format}`)
+    const response = await server.get(`/iiif/3/large.tif/full/4000,3400/0/default.${format}`)
     assert.equal(response.status, 501)
     assert.match(await response.text(), /12.5 megapixels/)
   }
