@@ -10,8 +10,9 @@ import { flat } from './suites/flat.ts'
 import { load } from './suites/load.ts'
 import { scale } from './suites/scale.ts'
 import { tiles } from './suites/tiles.ts'
+import { usage } from './suites/usage.ts'
 
-const SUITES: Record<string, Suite> = { tiles, cold, far, flat, download, scale, load }
+const SUITES: Record<string, Suite> = { tiles, cold, far, flat, download, scale, load, usage }
 
 program
   .name('npm run bench --')
