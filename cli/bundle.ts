@@ -12,8 +12,14 @@ export type WorkerModules = Record<
 
 export const MAIN_MODULE = 'worker.js'
 
-/** Bundles a Worker whose entry module has the text `entry`, as wrangler would: binaries stay in modules of its own. */
-export async function bundleWorker(entry: string): Promise<WorkerModules> {
+/**
+ * Bundles a Worker whose entry module has the text `entry`, as wrangler would: binaries stay in modules of its own.
+ * `rewrite` may change the text of each TypeScript file first.
+ */
+export async function bundleWorker(
+  entry: string,
+  rewrite?: (text: string, path: string) => string,
+): Promise<WorkerModules> {
   const modules: WorkerModules = {}
   const { outputFiles } = await build({
     stdin: { contents: entry, resolveDir: packageRoot, loader: 'ts' },
@@ -31,6 +37,10 @@ export async function bundleWorker(entry: string): Promise<WorkerModules> {
       {
         name: 'binary-modules',
         setup(bundler) {
+          if (rewrite)
+            bundler.onLoad({ filter: /\.ts$/ }, ({ path }) => {
+              return { contents: rewrite(readFileSync(path, 'utf8'), path), loader: 'ts' }
+            })
           bundler.onResolve({ filter: /\.(wasm|bin)$/ }, ({ path, resolveDir }) => {
             const file = resolve(resolveDir, path)
             if (!existsSync(file)) return { errors: [{ text: `${file} is missing; \`npm run build\` writes build/` }] }
