@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { bundleWorker } from '../cli/bundle.ts'
 import { startLocalWorker } from '../cli/local-worker.ts'
-import { type Scales, scalesFor, useV8Flags } from '../test/support/weigh.ts'
+import { type Scales, scalesFor } from '../test/support/weigh.ts'
 import type { Server } from './servers.ts'
 
 /** What one request cost in storage reads. */
@@ -28,7 +28,7 @@ interface EdgeloupeOptions {
   counted?: boolean
   /** Milliseconds added to each read of a master when `counted`, with six reads at a time. */
   readDelay?: number
-  /** Opens V8's inspector and collector. */
+  /** Opens V8's inspector. */
   weighed?: boolean
   v8Flags?: readonly string[]
   /** The masters are read through the R2 binding, not as files. */
@@ -49,7 +49,7 @@ export async function startEdgeloupe(images: string, options: EdgeloupeOptions =
     export default ${options.weighed ? 'withWeighProbe(wrapped)' : 'wrapped'}`)
   const log: string[] = []
   const inspectorPort = options.weighed ? 0 : undefined
-  useV8Flags(...(options.v8Flags ?? []))
+  process.env.MINIFLARE_WORKERD_V8_FLAGS = options.v8Flags?.join(' ') ?? ''
   const { url, miniflare } = await startLocalWorker({
     modules,
     images,

@@ -219,7 +219,7 @@ test('the R2 tier serves what the Cache API lacks', () =>
 for (const fault of ['fail', 'stall'])
   test(`caches that ${fault} do not fail a request`, () =>
     withSettings({ 'cache.server.derivative.shared': fault === 'fail' }, async () => {
-      await setFaults(server, { edge: fault, CACHE: fault, 'INFO.put': fault, 'INFO.get': 'fail' })
+      await setFaults(server, { edge: fault, CACHE: fault, 'INFO.put': fault, 'INFO.getWithMetadata': 'fail' })
       assert.deepEqual((await look(server, tile(id))).colour, RED)
       await setFaults(server)
       assert.ok((await apiJson(server, '/status')).caches.failures > 0)

@@ -49,7 +49,10 @@ test('descriptions survive storage', () => {
 
 test('an index is stored for its own version and page', async () => {
   const stored = new Map()
-  const INFO = { get: async (key) => stored.get(key) ?? null, put: async (key, bytes) => stored.set(key, bytes.buffer) }
+  const INFO = {
+    getWithMetadata: async (key) => stored.get(key),
+    put: async (key, value, { metadata }) => stored.set(key, { value, metadata }),
+  }
   const scope = { env: { INFO }, settings: resolveSettings(), cache: { read: true, write: true }, waitUntil() {} }
   indexStore(scope, 'folder/', 'v1', 1).put('walk', Uint8Array.of(1, 2))
   for (const cache of memoryCaches) cache.clear()

@@ -48,7 +48,7 @@ test('memory that a disconnected request never returned is taken back', async (t
   const client = new AbortController()
   await account.reserve(100, client.signal)
   client.abort()
-  t.mock.timers.tick(31_000)
+  t.mock.timers.tick(46_000)
   await account.reserve(60, never())
   assert.equal(account.used, 60)
 })

@@ -80,7 +80,7 @@ test('another isolate takes the description from KV, and checks the version besi
   const [warm] = await costsOf(server, () => look(server, tile(id)))
   await forgetMemory(server)
   const [cold] = await costsOf(server, info)
-  assert.deepEqual(cold.calls, { 'MASTERS.get': 1, 'INFO.get': 1 })
+  assert.deepEqual(cold.calls, { 'MASTERS.get': 1, 'INFO.getWithMetadata': 1 })
   await forgetMemory(server)
   const [{ reads }] = await costsOf(server, () => look(server, tile(id).replace('128/max', '127/max')))
   assert.ok(reads <= warm.reads + 2)

@@ -77,6 +77,11 @@ export async function startServer({ files = {}, images, delegate, worker, readDe
     get,
     bytes,
     usage,
+    /**
+     * Changes how production behaves. `throttleMs`: R2 refuses reads of masters for that long. `cacheStores: false`:
+     * the Cache API keeps nothing. `backgroundMs`: how soon after a response its work is ended. `cpuFreeClocks`.
+     */
+    production: (conditions) => bytes('/__production', { method: 'POST', body: JSON.stringify(conditions) }),
     json: async (path, init) => JSON.parse(await bytes(path, init)),
     pixels: async (path, init) => toPixels(await bytes(path, init)),
     async stop() {

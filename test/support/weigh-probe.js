@@ -10,7 +10,7 @@ Object.defineProperty(WebAssembly.Memory.prototype, 'buffer', {
   get() {
     const buffer = get.call(this)
     if (!records.has(this)) {
-      records.set(this, { memory: new WeakRef(this) })
+      records.set(this, {})
       uncollected.add(records.get(this))
       collected.register(this, records.get(this))
     }
@@ -19,20 +19,10 @@ Object.defineProperty(WebAssembly.Memory.prototype, 'buffer', {
   },
 })
 
-function wasmBytes(collect) {
-  if (collect) {
-    // Buffers that one collection finds dead are swept in the background, which the next one waits for.
-    globalThis.gc()
-    globalThis.gc()
-    for (const record of uncollected) if (!record.memory.deref()) uncollected.delete(record)
-  }
-  return [...uncollected].reduce((sum, { bytes }) => sum + bytes, 0)
-}
+const wasmBytes = () => [...uncollected].reduce((sum, { bytes }) => sum + bytes, 0)
 
 export const withWeighProbe = (worker) => ({
   ...worker,
-  fetch(request, env, context) {
-    const asked = /\/__wasm(\?collect)?$/.exec(request.url)
-    return asked ? Response.json(wasmBytes(asked[1])) : worker.fetch(request, env, context)
-  },
+  fetch: (request, env, context) =>
+    request.url.endsWith('/__wasm') ? Response.json(wasmBytes()) : worker.fetch(request, env, context),
 })

@@ -14,7 +14,7 @@ export interface Weight {
 export interface Scales {
   /** Committed heap, buffers and WASM memory, with all their garbage: what production is thought to count. */
   withGarbage(): Promise<Weight>
-  /** What is left after a full collection. Needs V8's `--expose-gc`. */
+  /** What is left after a full collection. */
   live(): Promise<Weight>
   close(): void
 }
@@ -22,11 +22,6 @@ export interface Scales {
 export const NOTHING: Weight = { heap: 0, buffers: 0, wasm: 0, total: 0 }
 
 export const heavier = (a: Weight, b: Weight): Weight => (b.total > a.total ? b : a)
-
-/** Sets V8's flags for the runtimes that this process starts from now on. */
-export function useV8Flags(...flags: string[]): void {
-  process.env.MINIFLARE_WORKERD_V8_FLAGS = ['--expose-gc', ...flags].join(' ')
-}
 
 /** Needs a Miniflare that was given an `inspectorPort`, which may be 0. */
 export async function scalesFor(miniflare: Miniflare, url: string): Promise<Scales> {
@@ -44,18 +39,33 @@ export async function scalesFor(miniflare: Miniflare, url: string): Promise<Scal
   })
   await once(socket, 'open')
 
-  function heapUsage(): Promise<Record<'usedSize' | 'totalSize' | 'backingStorageSize', number>> {
+  function ask<Result>(method: string): Promise<Result> {
     if (socket.readyState !== WebSocket.OPEN) return Promise.reject(new Error('The inspector has closed'))
     const answer = Promise.withResolvers<never>()
     asked.set(++count, answer)
-    socket.send(JSON.stringify({ id: count, method: 'Runtime.getHeapUsage' }))
+    socket.send(JSON.stringify({ id: count, method }))
     return answer.promise
   }
 
-  async function weigh(collect: boolean): Promise<Weight> {
-    const wasm = Number(await (await fetch(`${url}/__wasm${collect ? '?collect' : ''}`)).text())
-    const { usedSize, totalSize, backingStorageSize: buffers } = await heapUsage()
-    const heap = collect ? usedSize : totalSize
+  const wasmBytes = async () => Number(await (await fetch(`${url}/__wasm`)).text())
+
+  /** The runtime gets round to a collection only when it has a request to handle. */
+  async function collect(): Promise<void> {
+    let done = false
+    const collecting = ask('HeapProfiler.collectGarbage').finally(() => {
+      done = true
+    })
+    while (!done) await Promise.race([collecting, wasmBytes()])
+    await wasmBytes()
+  }
+
+  async function weigh(live: boolean): Promise<Weight> {
+    if (live) await collect()
+    const [wasm, { usedSize, totalSize, backingStorageSize: buffers }] = await Promise.all([
+      wasmBytes(),
+      ask<Record<'usedSize' | 'totalSize' | 'backingStorageSize', number>>('Runtime.getHeapUsage'),
+    ])
+    const heap = live ? usedSize : totalSize
     return { heap, buffers, wasm, total: heap + buffers + wasm }
   }
 

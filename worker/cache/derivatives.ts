@@ -1,17 +1,19 @@
 import type { Scope } from '../contracts/scope.ts'
 import type { Rendered } from '../raster/raster.ts'
 import { MB } from '../runtime/budget.ts'
+import { SlabCache } from '../runtime/slab-cache.ts'
 import { copyingStream } from './copying-stream.ts'
 import { isFresh, matchEdge, putBytes, putStream } from './edge-store.ts'
 import { tryRead, tryStore, tryWrite } from './failures.ts'
 import { CountedCache } from './statistics.ts'
 
-/** One larger image would push most tiles out of memory. */
-const MAX_MEMORY_BYTES = 4 * MB
+/** One larger image would push many tiles out of memory. */
+const MAX_MEMORY_BYTES = 1 * MB
 /** A larger image from R2 is streamed, as nothing reserves memory for a hit. */
 const MAX_TILE_BYTES = 0.25 * MB
 
-export const derivatives = new CountedCache<{ bytes: Uint8Array; storedAt: number }>('derivatives', 8)
+/** Each image is noted with the time at which it was stored. */
+export const derivatives = new CountedCache(new SlabCache<number>('derivatives', 6 * MB, MAX_MEMORY_BYTES))
 
 /** A stored image. A stream from the Cache API is passed on as it is, which keeps its length. */
 export interface Derivative {
@@ -24,14 +26,14 @@ const bucketOf = ({ env, settings }: Scope) => (settings['cache.server.derivativ
 
 export function recentDerivative(scope: Scope, key: string): Uint8Array | undefined {
   const recent = derivatives.memory.get(key)
-  return recent && isFresh({ storedAt: recent.storedAt, ttlSeconds: ttlOf(scope) }) ? recent.bytes : undefined
+  return recent && isFresh({ storedAt: recent.note, ttlSeconds: ttlOf(scope) }) ? recent.bytes.slice() : undefined
 }
 
 /** Looks in memory, then in this data centre, then in the bucket that all data centres share. */
 export async function findDerivative(scope: Scope, key: string): Promise<Derivative | undefined> {
   const body = recentDerivative(scope, key)
   if (body) return { body }
-  const local = await tryRead(scope, 'the Cache API', () => matchEdge(scope.env, key, ttlOf(scope)))
+  const local = await tryRead(scope, 'the Cache API', () => matchEdge(scope, key, ttlOf(scope)))
   const bucket = bucketOf(scope)
   return local ?? (bucket && tryRead(scope, 'the CACHE bucket', () => readBucket(scope, bucket, key)))
 }
@@ -58,9 +60,9 @@ function keepLocally(scope: Scope, key: string, body: Rendered, storedAt: number
   const lifetime = { storedAt, ttlSeconds: ttlOf(scope) }
   if (!(body instanceof Uint8Array))
     return copyingStream(body, (copy, length) =>
-      tryWrite(scope, what, () => putStream(scope.env, key, copy, length, lifetime)),
+      tryWrite(scope, what, () => putStream(scope, key, copy, length, lifetime)),
     )
-  if (body.length <= MAX_MEMORY_BYTES) derivatives.memory.set(key, { bytes: body, storedAt }, body.buffer.byteLength)
-  tryStore(scope, what, body.length, () => putBytes(scope.env, key, body, lifetime))
+  derivatives.memory.set(key, body, storedAt)
+  tryStore(scope, what, body.length, () => putBytes(scope, key, body, lifetime))
   return body
 }

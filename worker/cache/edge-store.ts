@@ -1,5 +1,4 @@
-import type { Env } from '../contracts/scope.ts'
-import { edgeCache, edgeUrl } from '../state/edge.ts'
+import { type EdgeUser, edgeCache, edgeKey } from '../state/edge.ts'
 
 type Bytes = ReadableStream<Uint8Array>
 
@@ -18,42 +17,42 @@ export interface Lifetime {
 export const isFresh = ({ storedAt, ttlSeconds }: Lifetime): boolean =>
   ttlSeconds === 0 || Date.now() - storedAt < ttlSeconds * 1000
 
-async function put(env: Env, key: string, body: Bytes | Uint8Array | string, lifetime: Lifetime, more = {}) {
+async function put(user: EdgeUser, key: string, body: Bytes | Uint8Array | string, lifetime: Lifetime, more = {}) {
   const maxAge = lifetime.ttlSeconds || YEAR_SECONDS
   const headers = { 'Cache-Control': `max-age=${maxAge}`, [STORED_AT]: String(lifetime.storedAt), ...more }
-  await (await edgeCache()).put(edgeUrl(env, key), new Response(body, { headers }))
+  await (await edgeCache()).put(edgeKey(user, key), new Response(body, { headers }))
 }
 
-export const putBytes = (env: Env, key: string, bytes: Uint8Array, lifetime: Lifetime): Promise<void> =>
-  put(env, key, bytes, lifetime)
+export const putBytes = (user: EdgeUser, key: string, bytes: Uint8Array, lifetime: Lifetime): Promise<void> =>
+  put(user, key, bytes, lifetime)
 
 /**
  * The local Cache API stores what it got of a stream that broke off, and nothing promises that production's does not.
  * So the bytes go under a key of their own, and `key` points there only once they are known to be complete.
  */
 export async function putStream(
-  env: Env,
+  user: EdgeUser,
   key: string,
   stream: Bytes,
   completeLength: Promise<number | undefined>,
   lifetime: Lifetime,
 ): Promise<void> {
   const bodyKey = `${key}/${crypto.randomUUID()}`
-  const storing = put(env, bodyKey, stream, lifetime)
+  const storing = put(user, bodyKey, stream, lifetime)
   // A stream that its client left is no failure of the cache.
   const length = await Promise.race([completeLength, storing.then(() => completeLength)])
   if (length === undefined) return
   await storing
-  await put(env, key, bodyKey, lifetime, { [BODY_KEY]: bodyKey, [BODY_LENGTH]: String(length) })
+  await put(user, key, bodyKey, lifetime, { [BODY_KEY]: bodyKey, [BODY_LENGTH]: String(length) })
 }
 
 /** An image from this data centre's cache. */
 export async function matchEdge(
-  env: Env,
+  user: EdgeUser,
   key: string,
   ttlSeconds: number,
 ): Promise<{ body: Bytes; length?: number } | undefined> {
-  const response = await (await edgeCache()).match(edgeUrl(env, key))
+  const response = await (await edgeCache()).match(edgeKey(user, key))
   if (!response?.body) return undefined
   const { headers, body } = response
   const usable = response.ok && isFresh({ storedAt: Number(headers.get(STORED_AT)), ttlSeconds })
@@ -61,7 +60,7 @@ export async function matchEdge(
   if (usable && !bodyKey) return { body, length: Number(headers.get('Content-Length')) || undefined }
   await body.cancel()
 
-  const target = usable && bodyKey ? await matchEdge(env, bodyKey, ttlSeconds) : undefined
+  const target = usable && bodyKey ? await matchEdge(user, bodyKey, ttlSeconds) : undefined
   if (!target?.length || target.length === Number(headers.get(BODY_LENGTH))) return target
   await target.body.cancel()
 }

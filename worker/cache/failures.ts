@@ -1,15 +1,17 @@
 import type { Scope } from '../contracts/scope.ts'
 import { MB } from '../runtime/budget.ts'
+import { isolateNow } from '../runtime/clock.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 
 /** Past this, doing the work again is likely to be quicker than waiting. */
 export const READ_TIMEOUT_MS = 2000
 
 /** Less than the 30 s after which the runtime ends a request's background work without telling it. */
-const WRITE_TIMEOUT_MS = 20_000
+export const WRITE_TIMEOUT_MS = 20_000
 const MAX_PENDING_BYTES = 8 * MB
 
-let pendingBytes = 0
+/** The writes under way, each with the time at which it is over even if the runtime has ended its request. */
+const pending = new Set<{ bytes: number; deadline: number }>()
 
 /** Failures of KV, R2 and the Cache API in this isolate. */
 export const cacheFailures = { count: 0 }
@@ -32,11 +34,13 @@ export function tryWrite(scope: Scope, what: string, write: () => Promise<unknow
 
 /** Like `tryWrite`, for a value held in memory. It is dropped if a slow cache already has too many waiting. */
 export function tryStore(scope: Scope, what: string, bytes: number, write: () => Promise<unknown>): void {
+  const now = isolateNow()
+  let pendingBytes = 0
+  for (const other of pending)
+    if (other.deadline < now) pending.delete(other)
+    else pendingBytes += other.bytes
   if (pendingBytes >= MAX_PENDING_BYTES) return
-  pendingBytes += bytes
-  tryWrite(scope, what, () =>
-    withTimeout(WRITE_TIMEOUT_MS, Promise.try(write)).finally(() => {
-      pendingBytes -= bytes
-    }),
-  )
+  const entry = { bytes, deadline: now + WRITE_TIMEOUT_MS }
+  pending.add(entry)
+  tryWrite(scope, what, () => withTimeout(WRITE_TIMEOUT_MS, Promise.try(write)).finally(() => pending.delete(entry)))
 }

@@ -4,12 +4,9 @@ import type { Scope } from '../contracts/scope.ts'
 import { digest } from '../digest.ts'
 import { MB } from '../runtime/budget.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
-import { tryRead, tryStore } from './failures.ts'
+import { MAX_VALUE_BYTES, readInfoBytes, storeInfo } from './info-namespace.ts'
 
 const RECORD_FORMAT = 1
-/** KV keeps nothing for a shorter time. */
-const MIN_TTL_SECONDS = 60
-const MAX_INDEX_BYTES = 20 * MB
 
 /** One page of one version of a master. */
 export interface InfoRecord {
@@ -26,18 +23,16 @@ export function encodeRecord({ stat, description }: InfoRecord): string {
   return JSON.stringify({ format: RECORD_FORMAT, stat, description }, replacer)
 }
 
+/** Undefined for text that is no record of this format. */
 export function decodeRecord(text: string): InfoRecord | undefined {
-  const { format, stat, description } = JSON.parse(text, (_key, value) =>
-    typeof value?.$base64 === 'string' ? new Uint8Array(Buffer.from(value.$base64, 'base64')) : value,
-  )
-  return format === RECORD_FORMAT ? { stat, description } : undefined
-}
-
-export function storeInfo(scope: Scope, what: string, key: string, value: string | Uint8Array): void {
-  const { INFO } = scope.env
-  const ttl = scope.settings['cache.server.derivative.ttl_seconds']
-  const options = ttl ? { expirationTtl: Math.max(ttl, MIN_TTL_SECONDS) } : {}
-  if (INFO) tryStore(scope, what, value.length, () => INFO.put(key, value, options))
+  try {
+    const { format, stat, description } = JSON.parse(text, (_key, value) =>
+      typeof value?.$base64 === 'string' ? new Uint8Array(Buffer.from(value.$base64, 'base64')) : value,
+    )
+    return format === RECORD_FORMAT && description ? { stat, description } : undefined
+  } catch {
+    return undefined
+  }
 }
 
 /** Formats keep the indexes they use in a form of their own. This covers the minute for which KV repeats a miss. */
@@ -53,14 +48,12 @@ export function indexStore(scope: Scope, folder: string, readerKey: string, page
       const key = keyOf(name)
       const recent = recentIndexes.get(key)
       if (recent) return recent
-      const stored = await tryRead(scope, 'an index', async () => scope.env.INFO?.get(key, 'arrayBuffer'))
-      if (!stored) return undefined
-      const bytes = new Uint8Array(stored)
-      recentIndexes.set(key, bytes, bytes.length)
+      const bytes = await readInfoBytes(scope, 'an index', key)
+      if (bytes) recentIndexes.set(key, bytes, bytes.length)
       return bytes
     },
     put(name, bytes) {
-      if (!enabled || !scope.cache.write || bytes.length > MAX_INDEX_BYTES) return
+      if (!enabled || !scope.cache.write || bytes.length > MAX_VALUE_BYTES) return
       const key = keyOf(name)
       recentIndexes.set(key, bytes, bytes.buffer.byteLength)
       storeInfo(scope, 'an index', key, bytes)

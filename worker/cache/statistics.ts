@@ -1,21 +1,24 @@
-import { MB } from '../runtime/budget.ts'
-import { MemoryCache } from '../runtime/memory-cache.ts'
 import type { Settings } from '../settings/schema.ts'
 
+interface Memory {
+  readonly name: string
+  readonly size: number
+}
+
 /** The memory in front of a cache, and the counts of all its tiers in this isolate. */
-export class CountedCache<Value> {
-  readonly memory: MemoryCache<Value>
+export class CountedCache<Front extends Memory> {
+  readonly memory: Front
   gets = 0
   hits = 0
   sets = 0
 
-  constructor(name: string, megabytes: number) {
-    this.memory = new MemoryCache(name, megabytes * MB)
-    counted.set(name, this)
+  constructor(memory: Front) {
+    this.memory = memory
+    counted.set(memory.name, this)
   }
 }
 
-const counted = new Map<string, CountedCache<unknown>>()
+const counted = new Map<string, CountedCache<Memory>>()
 
 function report(name: string, enabled: boolean) {
   const { gets = 0, hits = 0, sets = 0, memory } = counted.get(name) ?? {}

@@ -18,6 +18,8 @@ export interface FileStat {
 export interface StoredFile {
   /** Tells this file from every other in any storage. Secret: it is only ever hashed or kept in memory. */
   readonly location: string
+  /** The location of the archive that it lies in, if any. Reads of one stored object are capped together. */
+  readonly container?: string
   /**
    * One storage request. The range is cut at the end of the file. Throws a 404 `HttpError` if the file is missing,
    * and `SourceChangedError` if `version` is given and the file has another.
@@ -32,6 +34,8 @@ export interface StoredFile {
 export interface ByteReader extends FileStat {
   /** A short digest of the location and version, safe to use in any cache key. */
   readonly key: string
+  /** About the quickest that the file's storage has answered this isolate lately, once it has. */
+  readonly roundTripMs?: number
   /** Exactly `length` bytes. A range past the end of the file throws `CorruptImageError`. */
   read(offset: number, length: number, lease?: Lease): Promise<Uint8Array>
   /**

@@ -1,4 +1,5 @@
 import { HttpError } from '../errors.ts'
+import { isolateNow } from './clock.ts'
 import { busy, Queue } from './queue.ts'
 
 export const MB = 1_000_000
@@ -12,14 +13,23 @@ const USEFUL_JOBS = 12
 const SMALL_SHARE = 1 / 5
 /** How often others may go ahead of the first in line before everyone waits behind it. */
 const MAX_OVERTAKES = 32
-/** The runtime ends a disconnected request's work after 30 s, without running its `finally` blocks. */
-const ABANDONED_AFTER_MS = 30_000
-/** A reservation this old belongs to work that the runtime ended without a signal. */
-const LOST_AFTER_MS = 3_600_000
+/**
+ * The runtime can end work without running its `finally` blocks, and ends its timers with it. So work shows that it
+ * lives, by a timer and at each `pause`, and a reservation that has shown no life for this long is taken back.
+ */
+const LOST_AFTER_MS = 45_000
+const LIFE_SIGN_MS = 10_000
 
 export interface Reservation {
+  /** False once it has been released or taken back. */
+  readonly held: boolean
   /** Returns the bytes. Calling it again does nothing. */
   release(): void
+}
+
+interface Holding extends Reservation {
+  /** Puts off its being taken back, or undoes that. */
+  renew(): void
 }
 
 /** Memory that is kept only while nobody needs it for work: caches and idle WASM instances. */
@@ -40,19 +50,33 @@ interface Job {
  * Never wait for a reservation while holding another, or a full account deadlocks: use `tryReserve` there.
  */
 export class Budget {
-  readonly limit: number
+  #limit: number
   #reserved = 0
   #reservedByLargeJobs = 0
   #peak = 0
   /** How many reservations are those of `reserve`, as against taken beside one of those. */
   #jobs = 0
   readonly #spares = new Set<Spare>()
-  readonly #queue = new Queue<Job, Reservation>()
-  /** Each reservation, with the time at which it is taken back. */
-  readonly #held = new Map<Reservation, number>()
+  readonly #queue = new Queue<Job, Holding>(() => this.#reclaim())
+  /** Each reservation, with the time at which it is taken back and the means to do so. */
+  readonly #held = new Map<Holding, { deadline: number; takeBack(): void }>()
+  /** The reservations of each request, for `showLife`. */
+  readonly #bySignal = new WeakMap<AbortSignal, Set<Holding>>()
 
   constructor(limit: number) {
-    this.limit = limit
+    this.#limit = limit
+  }
+
+  get limit(): number {
+    return this.#limit
+  }
+
+  /** Work under way keeps what it has. */
+  set limit(bytes: number) {
+    if (bytes === this.#limit) return
+    this.#limit = bytes
+    this.makeRoom(0)
+    this.#admitWaiters()
   }
 
   get used(): number {
@@ -62,6 +86,7 @@ export class Budget {
   }
 
   get status() {
+    this.#reclaim()
     const spare = Object.fromEntries([...this.#spares].map(({ name, bytes }) => [name, bytes]))
     const { limit, used } = this
     return { limit, used, peak: this.#peak, reserved: this.#reserved, waiting: this.#queue.waiters.length, spare }
@@ -101,7 +126,7 @@ export class Budget {
       const need = `${Math.ceil(bytes / MB)} MB of memory and the limit is ${this.limit / MB} MB`
       throw new HttpError(501, `This request needs ${need}; ask for a smaller region or size`)
     }
-    for (const [reservation, deadline] of this.#held) if (Date.now() > deadline) reservation.release()
+    this.#reclaim()
     const job = { bytes, overtakes: 0 }
     if (this.#mayGo(job)) return this.#watched(this.#take(bytes, true), signal)
     try {
@@ -121,6 +146,16 @@ export class Budget {
     } finally {
       reservation.release()
     }
+  }
+
+  /** Says that the work of this signal goes on. Its timers cannot, while it only computes: their clock stands still. */
+  showLife(signal: AbortSignal): void {
+    for (const holding of this.#bySignal.get(signal) ?? []) holding.renew()
+  }
+
+  #reclaim(): void {
+    const now = isolateNow()
+    for (const { deadline, takeBack } of this.#held.values()) if (now > deadline) takeBack()
   }
 
   #isLarge(bytes: number): boolean {
@@ -143,30 +178,64 @@ export class Budget {
     return true
   }
 
-  #take(estimate: number, isJob: boolean): Reservation {
+  #take(estimate: number, isJob: boolean): Holding {
     // Fractions would leave a remainder in the sums.
     const bytes = Math.floor(estimate)
+    const large = isJob && this.#isLarge(bytes)
     const count = (sign: 1 | -1) => {
       this.#reserved += sign * bytes
       if (isJob) this.#jobs += sign
-      if (isJob && this.#isLarge(bytes)) this.#reservedByLargeJobs += sign * bytes
+      if (large) this.#reservedByLargeJobs += sign * bytes
     }
-    const reservation = {
-      release: () => {
-        if (!this.#held.delete(reservation)) return
-        count(-1)
-        this.#admitWaiters()
+    const held = this.#held
+    let released = false
+    const takeBack = () => {
+      if (!held.delete(holding)) return
+      count(-1)
+      this.#admitWaiters()
+    }
+    const holding: Holding = {
+      get held() {
+        return held.has(holding)
+      },
+      renew() {
+        if (released) return
+        if (!holding.held) count(1)
+        held.set(holding, { deadline: isolateNow() + LOST_AFTER_MS, takeBack })
+      },
+      release() {
+        released = true
+        takeBack()
       },
     }
-    count(1)
-    this.#held.set(reservation, Date.now() + LOST_AFTER_MS)
-    return reservation
+    holding.renew()
+    return holding
   }
 
-  #watched(reservation: Reservation, signal?: AbortSignal): Reservation {
-    const abandon = () => this.#held.has(reservation) && this.#held.set(reservation, Date.now() + ABANDONED_AFTER_MS)
-    signal?.addEventListener('abort', abandon, { once: true })
-    return reservation
+  /** Runs inside the request that holds the reservation, so that the timer ends when the request does. */
+  #watched(holding: Holding, signal?: AbortSignal): Reservation {
+    const ofRequest = (signal && this.#bySignal.get(signal)) ?? new Set()
+    if (signal) this.#bySignal.set(signal, ofRequest)
+    ofRequest.add(holding)
+    // It is never cleared: another request may be the one that releases, and cannot reach this one's timers.
+    const watch = () => {
+      const timer: unknown = setTimeout(() => {
+        holding.renew()
+        if (holding.held) watch()
+      }, LIFE_SIGN_MS)
+      // In Node it must not keep the process alive.
+      ;(timer as { unref?(): void }).unref?.()
+    }
+    watch()
+    return {
+      get held() {
+        return holding.held
+      },
+      release() {
+        ofRequest.delete(holding)
+        holding.release()
+      },
+    }
   }
 
   #admitWaiters(): void {

@@ -1,9 +1,11 @@
+import { HttpError } from '../errors.ts'
+import { isolateNow } from './clock.ts'
 import type { RequestLifetime } from './lifetime.ts'
 
 /** A leader that the runtime has ended never reports, so its followers wait no longer than this. */
 const PATIENCE_MS = 20_000
 
-type Outcome<Value> = { readonly value: Value } | 'abandoned' | 'unshared'
+type Outcome<Value> = { readonly value: Value } | { readonly refusal: HttpError } | 'abandoned' | 'unshared'
 
 interface Call<Value> {
   readonly deadline: number
@@ -12,7 +14,8 @@ interface Call<Value> {
 
 /**
  * Lets simultaneous requests do one piece of work once. The first leads and the others follow.
- * If the leader's client leaves, a follower takes over. If the work fails, each follower tries for itself.
+ * If the leader's client leaves, a follower takes over. If the work fails, each follower tries for itself,
+ * unless the failure was a 503, which more tries would only prolong.
  */
 export class SingleFlight<Value> {
   readonly #calls = new Map<string, Call<Value>>()
@@ -27,11 +30,12 @@ export class SingleFlight<Value> {
     for (let call = this.#calls.get(key); call; call = this.#calls.get(key)) {
       const outcome = await follow(call, scope.signal)
       if (outcome === 'unshared') return work()
-      if (outcome !== 'abandoned') return outcome.value
-      this.#forget(key, call)
+      if (outcome === 'abandoned') this.#forget(key, call)
+      else if ('refusal' in outcome) throw outcome.refusal
+      else return outcome.value
     }
 
-    const call: Call<Value> = { deadline: Date.now() + PATIENCE_MS, followers: new Set() }
+    const call: Call<Value> = { deadline: isolateNow() + PATIENCE_MS, followers: new Set() }
     const finish = (outcome: Outcome<Value>) => {
       this.#forget(key, call)
       for (const follower of call.followers) follower(outcome)
@@ -42,7 +46,10 @@ export class SingleFlight<Value> {
     scope.waitUntil(
       result.then(
         (value) => finish(this.#isPlain(value) ? { value } : 'unshared'),
-        () => finish(scope.signal.aborted ? 'abandoned' : 'unshared'),
+        (error) => {
+          if (scope.signal.aborted) finish('abandoned')
+          else finish(error instanceof HttpError && error.status === 503 ? { refusal: error } : 'unshared')
+        },
       ),
     )
     return result
@@ -58,7 +65,7 @@ async function follow<Value>(call: Call<Value>, signal: AbortSignal): Promise<Ou
   const { promise, resolve } = Promise.withResolvers<Outcome<Value>>()
   const leave = () => resolve('abandoned')
   // The timer also keeps the runtime from taking a request with no pending I/O for a hung one.
-  const timer = setTimeout(leave, call.deadline - Date.now())
+  const timer = setTimeout(leave, call.deadline - isolateNow())
   signal.addEventListener('abort', leave)
   call.followers.add(resolve)
   const outcome = await promise

@@ -1,35 +1,65 @@
+import { budget } from './budget.ts'
+import { isolateNow } from './clock.ts'
 import { Queue } from './queue.ts'
 
-const SLOTS = 20
-/** Work that takes longer gives up its slot and goes on, so that slow storage or a download holds nobody up. */
-const SLOT_MS = 2000
+/** Lets only so many pieces of work run at once. Work that takes over `holdMs` gives up its slot and goes on. */
+export class Slots {
+  readonly #count: number
+  readonly #holdMs: number
+  readonly #queue = new Queue<undefined, symbol>(() => this.#reclaim())
+  /** Each slot, with the time at which it is over even if the runtime has ended its request. */
+  readonly #taken = new Map<symbol, number>()
 
-const queue = new Queue<undefined, symbol>()
-/** Each slot, with the time at which it is over even if the runtime has ended its request. */
-const taken = new Map<symbol, number>()
+  constructor(count: number, holdMs: number) {
+    this.#count = count
+    this.#holdMs = holdMs
+  }
 
-function take(): symbol {
-  const slot = Symbol()
-  taken.set(slot, Date.now() + 2 * SLOT_MS)
-  return slot
+  get waiting(): number {
+    return this.#queue.waiters.length
+  }
+
+  get idle(): boolean {
+    this.#reclaim()
+    return this.#taken.size === 0
+  }
+
+  async run<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    this.#reclaim()
+    const slot = this.#taken.size < this.#count ? this.#take() : await this.#queue.join(undefined, signal)
+    const timer = setTimeout(() => this.#end(slot), this.#holdMs)
+    try {
+      return await work()
+    } finally {
+      clearTimeout(timer)
+      this.#end(slot)
+    }
+  }
+
+  #take(): symbol {
+    const slot = Symbol()
+    this.#taken.set(slot, isolateNow() + 2 * this.#holdMs)
+    return slot
+  }
+
+  #end(slot: symbol): void {
+    if (this.#taken.delete(slot)) this.#queue.waiters[0]?.admit(this.#take())
+  }
+
+  #reclaim(): void {
+    const now = isolateNow()
+    for (const [slot, deadline] of this.#taken) if (now >= deadline) this.#end(slot)
+  }
 }
 
-function end(slot: symbol): void {
-  if (taken.delete(slot)) queue.waiters[0]?.admit(take())
-}
+/** The time is short, so that slow storage or a download holds nobody up. */
+const renderings = new Slots(20, 2000)
 
 /**
  * Runs `work` when few others are running. A planned rendering holds lists of blocks that no reservation covers yet,
  * so a crowd has to wait before it plans.
  */
-export async function inSlot<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-  for (const [slot, deadline] of taken) if (Date.now() > deadline) end(slot)
-  const slot = taken.size < SLOTS ? take() : await queue.join(undefined, signal)
-  const timer = setTimeout(() => end(slot), SLOT_MS)
-  try {
-    return await work()
-  } finally {
-    clearTimeout(timer)
-    end(slot)
-  }
-}
+export const inSlot = <T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> => renderings.run(signal, work)
+
+/** How many pieces of work are waiting in this isolate, to be planned or for memory. */
+export const waitingWork = (): number => renderings.waiting + budget.status.waiting

@@ -1,5 +1,5 @@
-import { tryRead } from '../cache/failures.ts'
-import { decodeRecord, encodeRecord, type InfoRecord, indexStore, storeInfo } from '../cache/info-store.ts'
+import { readInfoText, storeInfo } from '../cache/info-namespace.ts'
+import { decodeRecord, encodeRecord, type InfoRecord, indexStore } from '../cache/info-store.ts'
 import { type CachedMaster, folderOf, itemOf, settingsDigest } from '../cache/keys.ts'
 import { CountedCache } from '../cache/statistics.ts'
 import type { ByteReader, FileStat, StoredFile } from '../contracts/file.ts'
@@ -8,6 +8,8 @@ import type { Scope } from '../contracts/scope.ts'
 import { digest } from '../digest.ts'
 import { UnsupportedImageError } from '../errors.ts'
 import { describe, formatNamed } from '../formats/index.ts'
+import { MB } from '../runtime/budget.ts'
+import { MemoryCache } from '../runtime/memory-cache.ts'
 import { SingleFlight } from '../runtime/single-flight.ts'
 import { generationOf, infoGenerationOf } from '../state/generations.ts'
 import { sharedState } from '../state/shared-state.ts'
@@ -19,6 +21,8 @@ export interface MasterRequest {
   /** From 1. */
   readonly page: number
   readonly file: StoredFile
+  /** Is told of each patch, beside the log. */
+  onPatch?(flaw: string): void
 }
 
 /** Where an identifier's items are stored, until its next purge. */
@@ -39,7 +43,7 @@ export interface Known extends InfoRecord {
 /** Parsed JSON takes about this many times the room of its text. */
 const PARSED_SIZE = 3
 
-export const descriptions = new CountedCache<Known>('descriptions', 8)
+export const descriptions = new CountedCache(new MemoryCache<Known>('descriptions', 8 * MB))
 const describing = new SingleFlight<Known>()
 
 /** One request's way to the description of one page: memory, then KV, then the master itself. */
@@ -101,7 +105,7 @@ export class MasterEntry {
     const opening = this.#openReader(place)
     opening.catch(() => {})
     this.opening = opening
-    const stored = tryStored && (await tryRead(scope, 'a description', () => readRecord(scope, storedKey)))
+    const stored = tryStored && (await readRecord(scope, storedKey))
     if (stored) return this.#keep({ ...stored.record, place, checkedAt: 0, askedAt: now }, stored.text)
 
     const reader = await opening
@@ -127,13 +131,16 @@ export class MasterEntry {
 
   #input(reader: ByteReader, { infoFolder }: Place): Input {
     const { scope, identifier, page } = this.#request
-    const onPatch = (flaw: string) => scope.log.warn(`${identifier} is damaged and was patched: ${flaw}`)
+    const onPatch = (flaw: string) => {
+      scope.log.warn(`${identifier} is damaged and was patched: ${flaw}`)
+      this.#request.onPatch?.(flaw)
+    }
     return { reader, page, scope, onPatch, indexes: indexStore(scope, infoFolder, reader.key, page) }
   }
 }
 
 async function readRecord(scope: Scope, key: string): Promise<{ record: InfoRecord; text: string } | undefined> {
-  const text = await scope.env.INFO?.get(key)
+  const text = await readInfoText(scope, 'a description', key)
   const record = text && decodeRecord(text)
   // A plugin's format may have gone since.
   return record && formatNamed(record.description.format, scope) ? { record, text } : undefined

@@ -5,6 +5,7 @@ import type { FileStat } from '../contracts/file.ts'
 import { HttpError, SourceChangedError } from '../errors.ts'
 import { SingleFlight } from '../runtime/single-flight.ts'
 import { statFile } from '../storage/reader.ts'
+import { storageOf } from '../storage/round-trips.ts'
 import { type Known, MasterEntry, type MasterRequest } from './master-entry.ts'
 
 /** A master that may have been opened from a cached description, of a version that storage no longer has. */
@@ -88,8 +89,8 @@ async function confirm({ scope, file }: MasterRequest, entry: MasterEntry, known
 }
 
 function noteServed({ identifier, file: { location } }: MasterRequest): void {
-  // A location's scheme and host tell the storage. Identifiers can name any number of hosts, so the map is bounded.
-  const kind = /^(\w+:(\/\/[^/]*)?)?/.exec(location)?.[0] ?? ''
+  // Identifiers can name any number of hosts, so the map is bounded.
+  const kind = storageOf(location)
   if (lastServed.size < MAX_SOURCE_KINDS || lastServed.has(kind)) lastServed.set(kind, { identifier, location })
 }
 

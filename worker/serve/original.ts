@@ -50,7 +50,7 @@ async function bytesOf({ file, reader, scope }: CachedMaster): Promise<ReadableS
   const writer = writable.getWriter()
   const started = Promise.withResolvers<void>()
   async function copy() {
-    for await (const chunk of reader.stream({ offset: 0, length: reader.size }, chunkBytes)) {
+    for await (const chunk of reader.stream({ offset: 0, length: reader.size }, chunkBytes, { reuse: true })) {
       started.resolve()
       await withTimeout(STALL_MS, writer.write(chunk))
     }

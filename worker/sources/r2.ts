@@ -1,14 +1,24 @@
 import type { R2ObjectInfo } from '../contracts/delegate.ts'
 import type { StoredFile } from '../contracts/file.ts'
 import type { Scope } from '../contracts/scope.ts'
-import { optionalText, record, text } from '../delegate/answers.ts'
 import { SourceChangedError } from '../errors.ts'
-import { misconfigured, notFound } from '../storage/failures.ts'
+import { misconfigured, notFound, TransientError, throttled } from '../storage/failures.ts'
 import { type Part, streamedFile } from '../storage/streamed-file.ts'
 import { masterKey } from './keys.ts'
-import { basicKey, builtInSource, isScripted, lookUp } from './lookup.ts'
 
 const TIMEOUT_MS = 30_000
+
+/** Too many reads of one object at once, and a service that is unavailable for now. */
+const THROTTLE_CODES = [10058, 10043]
+const INTERNAL_ERROR_CODE = 10001
+
+/** The binding ends its messages with R2's number for the error. */
+const codeOf = (error: unknown) => Number(/\((\d+)\)\s*$/.exec(String((error as Error)?.message))?.[1]) || undefined
+
+function failureOf(error: unknown): TransientError {
+  const code = codeOf(error)
+  return code && THROTTLE_CODES.includes(code) ? throttled(code) : new TransientError('could not be reached', { code })
+}
 
 const statOf = ({ size, etag, uploaded }: R2Object) => ({ size, version: etag, lastModified: uploaded.getTime() })
 
@@ -16,9 +26,11 @@ const statOf = ({ size, etag, uploaded }: R2Object) => ({ size, version: etag, l
 export function bucketFile(bucket: R2Bucket, binding: string, key: string): StoredFile {
   /** R2 throws for a range that starts at or past the end: the object is empty, or has shrunk. */
   async function explain(error: unknown, offset: number): Promise<Part> {
-    const object = await bucket.head(key)
+    const failure = failureOf(error)
+    if (failure.status === 503 || codeOf(error) === INTERNAL_ERROR_CODE) throw failure
+    const object = await bucket.head(key).catch((error) => Promise.reject(failureOf(error)))
     if (!object) throw notFound()
-    if (object.size > offset) throw error
+    if (object.size > offset) throw failure
     return { ...statOf(object), body: null }
   }
 
@@ -45,15 +57,3 @@ export function r2File({ bucket = 'MASTERS', key }: R2ObjectInfo, { env }: Scope
   if (!('createMultipartUpload' in binding)) throw misconfigured("R2Source's bucket is not bound")
   return bucketFile(binding as R2Bucket, bucket, masterKey(key))
 }
-
-function scriptedObject(answer: unknown): R2ObjectInfo {
-  const { bucket, key } = record(answer)
-  return { bucket: optionalText(bucket, 'bucket'), key: text(key, 'key') }
-}
-
-export const r2Source = builtInSource('R2Source', async (identifier, scope, delegate) => {
-  const object = isScripted('R2Source', scope.settings)
-    ? await lookUp(delegate, 'getR2SourceObjectInfo', scriptedObject)
-    : { key: basicKey('R2Source', identifier, scope.settings) }
-  return r2File(object, scope)
-})

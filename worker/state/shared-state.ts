@@ -3,7 +3,7 @@ import { HttpError } from '../errors.ts'
 import { memoryCaches } from '../runtime/memory-cache.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { coordinatorOf, INITIAL_STATE, type SharedState, STATE_KEY } from './coordination.ts'
-import { edgeCache, edgeUrl } from './edge.ts'
+import { edgeCache, edgeKey } from './edge.ts'
 
 const READ_TIMEOUT_MS = 2000
 const COORDINATOR_TIMEOUT_MS = 10_000
@@ -51,7 +51,8 @@ export async function announceState(env: Env, next: SharedState): Promise<void> 
   if (!coordinatorOf(env)) return
   const headers = { 'Cache-Control': `max-age=${EDGE_COPY_SECONDS}`, [REVISION]: String(state.revision) }
   const copy = Response.json(state, { headers })
-  const put = async () => (await edgeCache()).put(edgeUrl(env, STATE_KEY), copy)
+  const url = edgeKey({ env }, STATE_KEY)
+  const put = async () => (await edgeCache()).put(url, copy)
   await withTimeout(READ_TIMEOUT_MS, put()).catch(() => {})
 }
 
@@ -97,7 +98,8 @@ const isState = (value: unknown): value is SharedState => (value as SharedState 
 
 function loadNearby(env: Env): Promise<boolean> {
   async function read() {
-    const response = coordinatorOf(env) && (await (await edgeCache()).match(edgeUrl(env, STATE_KEY)))
+    const url = edgeKey({ env }, STATE_KEY)
+    const response = coordinatorOf(env) && (await (await edgeCache()).match(url))
     const isNewer = Number(response?.headers.get(REVISION)) > state.revision
     const copy = await (isNewer ? response?.json() : response?.body?.cancel())
     if (isState(copy)) adoptState(copy)

@@ -1,5 +1,8 @@
 import type { ByteRange } from '../contracts/file.ts'
+import { MB } from '../runtime/budget.ts'
+import type { Lease } from '../runtime/buffers.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
+import { SlabCache } from '../runtime/slab-cache.ts'
 
 /** Bytes of a file, exactly as one storage request brought them. */
 export interface Block {
@@ -7,14 +10,22 @@ export interface Block {
   readonly bytes: Uint8Array
 }
 
-/** Blocks are filed under the cell that they start in, and are no longer than a cell, so a look-up tries two cells. */
+/** Blocks are listed under the cell that they start in, and are no longer than a cell, so a look-up tries two cells. */
 export const MAX_BLOCK_BYTES = 1 << 20
 const MAX_BLOCKS_IN_CELL = 64
-const BLOCK_OVERHEAD = 200
+const LISTING_BYTES = 120
 
-const cells = new MemoryCache<readonly Block[]>('source blocks', 8_000_000)
+interface Listing extends ByteRange {
+  readonly key: string
+}
+
+const blocks = new SlabCache('source blocks', 8 * MB, MAX_BLOCK_BYTES)
+const cells = new MemoryCache<readonly Listing[]>('source block lists', 0.5 * MB)
 
 const cellOf = (offset: number) => Math.floor(offset / MAX_BLOCK_BYTES)
+
+const covers = (outer: ByteRange, { offset, length }: ByteRange) =>
+  offset >= outer.offset && offset + length <= outer.offset + outer.length
 
 /** A view of `range` in the first of `blocks` that holds all of it. */
 export function viewIn(blocks: readonly Block[] | undefined, { offset, length }: ByteRange): Uint8Array | undefined {
@@ -25,32 +36,36 @@ export function viewIn(blocks: readonly Block[] | undefined, { offset, length }:
   return undefined
 }
 
-/** Looks ranges of one file up. Ranges in order share their look-ups, so hundreds of them cost little. */
-export function blockFinder(fileKey: string): (range: ByteRange) => Uint8Array | undefined {
+/**
+ * Looks ranges of one file up, for views that last as long as `lease`. Ranges in order share their look-ups, so
+ * hundreds of them cost little.
+ */
+export function blockFinder(fileKey: string, lease: Lease): (range: ByteRange) => Uint8Array | undefined {
+  const found: Block[] = []
   let cell = -1
-  let here: readonly Block[] | undefined
-  let before: readonly Block[] | undefined
+  let near: readonly Listing[] = []
   return (range) => {
+    const again = viewIn(found, range)
+    if (again) return again
     if (cellOf(range.offset) !== cell) {
       cell = cellOf(range.offset)
-      here = cells.get(`${fileKey}${cell}`)
-      before = cell > 0 ? cells.get(`${fileKey}${cell - 1}`) : undefined
+      near = [cell, cell - 1].flatMap((each) => cells.get(`${fileKey}${each}`) ?? [])
     }
-    return viewIn(here, range) ?? viewIn(before, range)
+    const listing = near.find((each) => covers(each, range) && blocks.has(each.key))
+    const bytes = blocks.get(listing?.key ?? '', lease)?.bytes
+    if (!listing || !bytes) return undefined
+    found[0] = { offset: listing.offset, bytes }
+    return viewIn(found, range)
   }
 }
 
-export function keepBlock(fileKey: string, block: Block): void {
-  if (block.bytes.buffer.byteLength > MAX_BLOCK_BYTES) return
-  const key = `${fileKey}${cellOf(block.offset)}`
-  const kept = [block]
-  let bytes = block.bytes.buffer.byteLength
-  for (const older of cells.get(key) ?? []) {
-    const covered =
-      older.offset >= block.offset && older.offset + older.bytes.length <= block.offset + block.bytes.length
-    if (covered || kept.length === MAX_BLOCKS_IN_CELL || bytes > 2 * MAX_BLOCK_BYTES) continue
-    kept.push(older)
-    bytes += older.bytes.buffer.byteLength
-  }
-  cells.set(key, kept, bytes + kept.length * BLOCK_OVERHEAD)
+/** Keeps a copy. */
+export function keepBlock(fileKey: string, { offset, bytes }: Block): void {
+  if (bytes.length > MAX_BLOCK_BYTES) return
+  const listing = { offset, length: bytes.length, key: `${fileKey}${offset}+${bytes.length}` }
+  if (!blocks.has(listing.key)) blocks.set(listing.key, bytes, undefined)
+  const cell = `${fileKey}${cellOf(offset)}`
+  const older = cells.get(cell)?.filter((each) => blocks.has(each.key) && !covers(listing, each)) ?? []
+  const kept = [listing, ...older].slice(0, MAX_BLOCKS_IN_CELL)
+  cells.set(cell, kept, kept.length * LISTING_BYTES)
 }

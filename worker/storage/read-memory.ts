@@ -1,6 +1,7 @@
 import type { ByteRange } from '../contracts/file.ts'
-import { MAX_HELD_WASTE, SIEVE_BYTES } from './reader.ts'
+import { MAX_HELD_WASTE } from './shared-reads.ts'
 import { CONNECTIONS } from './spans.ts'
+import { SIEVE_BYTES } from './transfer.ts'
 
 /** The most memory that `readRanges` holds for these ranges, which are in order and do not overlap. */
 export function readBytes(ranges: readonly ByteRange[]): number {

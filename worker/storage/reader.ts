@@ -1,138 +1,96 @@
 import type { ByteRange, ByteReader, FileStat, StoredFile } from '../contracts/file.ts'
-import type { Scope } from '../contracts/scope.ts'
 import { digest } from '../digest.ts'
-import { CorruptImageError, SourceChangedError } from '../errors.ts'
+import { CorruptImageError } from '../errors.ts'
+import { Lease, leaveToCollector } from '../runtime/buffers.ts'
 import { type Block, blockFinder, keepBlock, MAX_BLOCK_BYTES, viewIn } from './block-cache.ts'
-import { beforeRetry, TransientError, withRetries } from './failures.ts'
-import { sieve, type Wanted } from './sieve.ts'
-import { CONNECTIONS, mergeRanges, type Span } from './spans.ts'
+import { FileAccess, type ReaderScope } from './file-access.ts'
+import { roundTripOf } from './round-trips.ts'
+import { SharedRead, type Wanted } from './shared-reads.ts'
+import { mergeRanges } from './spans.ts'
 import { isStreamed } from './streamed-file.ts'
+import type { Pinned } from './transfer.ts'
 
 /** Most headers fit in the first read. */
 export const HEAD_BYTES = 64 << 10
 const MIN_READ_BYTES = 4 << 10
 const MAX_WALK_BYTES = 256 << 10
-/** Gaps are in nobody's reservation, so past this many bytes of them only the wanted ranges of a span are kept. */
-export const MAX_HELD_WASTE = 512 << 10
-export const SIEVE_BYTES = 256 << 10
 const STREAM_CHUNK_BYTES = 1 << 20
-const MAX_TRANSFERS = 20
 /** As a reader's requests approach this number, it reads more bytes in fewer of them. */
 const REQUEST_ALLOWANCE = 400
-
-type ReaderScope = Pick<Scope, 'signal' | 'cache'>
 
 class Reader implements ByteReader {
   readonly size: number
   readonly version: string
   readonly lastModified?: number
   readonly key: string
-  readonly #file: StoredFile
-  readonly #scope: ReaderScope
+  readonly #access: FileAccess
+  readonly #pinned: Pinned
   /** The head and the last block read ahead, which a walk needs even when the shared cache is off or full. */
   readonly #own: Block[] = []
+  #aheadLease?: Lease
   #walkBytes = MIN_READ_BYTES
   #walkEnd = 0
-  #requests = 0
 
-  constructor(
-    file: StoredFile,
-    scope: ReaderScope,
-    stat: FileStat,
-    generation: number,
-    head: Uint8Array = new Uint8Array(0),
-  ) {
+  constructor(access: FileAccess, stat: FileStat, generation: number, head: Uint8Array = new Uint8Array(0)) {
     this.size = stat.size
     this.version = stat.version
     this.lastModified = stat.lastModified
-    this.key = digest(file.location, stat.version, generation)
-    this.#file = file
-    this.#scope = scope
+    this.key = digest(access.file.location, stat.version, generation)
+    this.#access = access
+    this.#pinned = { access, version: this.version, key: this.key }
     this.#own.push({ offset: 0, bytes: head })
-    if (head.length > 0 && scope.cache.write) keepBlock(this.key, this.#own[0])
+    leaveToCollector(head)
+    if (head.length > 0 && access.scope.cache.write) keepBlock(this.key, this.#own[0])
   }
 
-  async read(offset: number, length: number): Promise<Uint8Array> {
+  get roundTripMs(): number | undefined {
+    return roundTripOf(this.#access.file.location)
+  }
+
+  async read(offset: number, length: number, lease?: Lease): Promise<Uint8Array> {
     const range = this.#checked({ offset, length })
-    const known = this.#finder()(range)
+    const [known] = this.#known([range], lease)
     if (known) return known
     // A read that goes on near where the last one ended is a walk through headers: each step reads further ahead.
     const walking = this.#walkEnd > 0 && Math.abs(offset - this.#walkEnd) <= this.#walkBytes
     this.#walkBytes = walking ? Math.min(4 * this.#walkBytes, MAX_WALK_BYTES) : MIN_READ_BYTES
-    const bytes = await this.#fetch(range, Math.max(this.#walkBytes, this.#thriftyBytes))
+    const bytes = await this.#readAhead(range, Math.max(this.#walkBytes, this.#thriftyBytes), lease)
     this.#walkEnd = offset + bytes.length
     return bytes.length === length ? bytes : bytes.subarray(0, length)
   }
 
-  async readRanges(ranges: readonly ByteRange[], spareBytes = 0): Promise<Uint8Array[]> {
-    const find = this.#finder()
-    const results = new Array<Uint8Array>(ranges.length)
+  async readRanges(ranges: readonly ByteRange[], spareBytes = 0, lease?: Lease): Promise<Uint8Array[]> {
+    for (const range of ranges) this.#checked(range)
+    const results = this.#known(ranges, lease) as Uint8Array[]
     const missing: Wanted[] = []
     ranges.forEach(({ offset, length }, index) => {
-      const range = this.#checked({ offset, length, index })
-      const known = find(range)
-      if (known) results[index] = known
-      else missing.push(range)
+      if (!results[index]) missing.push({ offset, length, index })
     })
     if (missing.length === 0) return results
-    const share = Math.max(1, Math.floor((REQUEST_ALLOWANCE - this.#requests) / 4))
-    const spans = mergeRanges(missing, this.#ignoresRanges ? 1 : share, spareBytes)
-    const leastBytes = spans.length === 1 ? this.#thriftyBytes : 0
-    let heldWaste = 0
-    const connection = async () => {
-      try {
-        for (let span = spans.pop(); span; span = spans.pop()) {
-          if (heldWaste + span.waste > MAX_HELD_WASTE) await sieve(this.#pieces(span), span.ranges, results)
-          else {
-            heldWaste += span.waste
-            await this.#fill(span, leastBytes, results)
-          }
-        }
-      } finally {
-        spans.length = 0
-      }
-    }
-    await Promise.all(spans.slice(0, CONNECTIONS).map(connection))
+    const share = Math.max(1, Math.floor((REQUEST_ALLOWANCE - this.#access.requests) / 4))
+    const plan = (rest: readonly Wanted[]) => mergeRanges(rest, this.#ignoresRanges ? 1 : share, spareBytes)
+    const [lone, second] = this.#thriftyBytes > 0 ? plan(missing) : []
+    if (lone && !second && lone.length < this.#thriftyBytes) {
+      const block = [{ offset: lone.offset, bytes: await this.#readAhead(lone, this.#thriftyBytes, lease) }]
+      for (const range of missing) results[range.index] = viewIn(block, range) as Uint8Array
+    } else await new SharedRead(this.#pinned, results, lease).run(missing, plan)
     return results
   }
 
-  async *stream(range: ByteRange, chunkBytes = STREAM_CHUNK_BYTES): AsyncGenerator<Uint8Array> {
-    const { version } = this
-    const { signal } = this.#scope
-    const file = this.#file
-    const end = this.#checked(range).offset + range.length
-    let { offset } = range
-    const known = range.length > 0 && range.length <= chunkBytes && viewIn(this.#own, range)
-    if (known) return yield known
-    if (!isStreamed(file)) {
-      for (; offset < end; offset += chunkBytes)
-        yield await this.#request({ offset, length: Math.min(chunkBytes, end - offset) })
-      return
-    }
-    // A broken transfer goes on from the chunk that it broke in. Origins drop connections that a slow client leaves idle.
-    for (let transfers = 1, failures = 0; offset < end; transfers++) {
-      try {
-        this.#requests++
-        for await (const chunk of file.stream({ offset, length: end - offset }, chunkBytes, { version, signal })) {
-          offset += chunk.length
-          failures = 0
-          yield chunk
-        }
-      } catch (error) {
-        if (transfers === MAX_TRANSFERS) throw error
-        await beforeRetry(error, ++failures, signal)
-      }
-    }
+  async *stream(range: ByteRange, chunkBytes = STREAM_CHUNK_BYTES, { reuse = false } = {}): AsyncGenerator<Uint8Array> {
+    const known = this.#checked(range).length > 0 && range.length <= chunkBytes && viewIn(this.#own, range)
+    if (known) yield lent(known, undefined)
+    else yield* this.#access.stream(range, this.version, chunkBytes, reuse)
   }
 
   get #ignoresRanges(): boolean {
-    return isStreamed(this.#file) && this.#file.ignoresRanges
+    return isStreamed(this.#access.file) && this.#access.file.ignoresRanges
   }
 
   /** How much a lone read should bring when requests are dear: it doubles with every 16 past the first hundred. */
   get #thriftyBytes(): number {
     if (this.#ignoresRanges) return MAX_BLOCK_BYTES
-    const scarcity = Math.floor((this.#requests - REQUEST_ALLOWANCE / 4) / 16)
+    const scarcity = Math.floor((this.#access.requests - REQUEST_ALLOWANCE / 4) / 16)
     return scarcity < 0 ? 0 : MIN_READ_BYTES * 2 ** scarcity
   }
 
@@ -143,62 +101,46 @@ class Reader implements ByteReader {
     throw new CorruptImageError(`it is truncated, or points past its end at byte ${this.size}`)
   }
 
-  #finder(): (range: ByteRange) => Uint8Array | undefined {
-    const shared = this.#scope.cache.read ? blockFinder(this.key) : undefined
-    return (range) => (range.length === 0 ? new Uint8Array(0) : (viewIn(this.#own, range) ?? shared?.(range)))
-  }
-
-  async #fill(span: Span<Wanted>, leastBytes: number, results: Uint8Array[]): Promise<void> {
-    const bytes = await this.#fetch(span, leastBytes)
-    for (const { offset, length, index } of span.ranges)
-      results[index] = bytes.subarray(offset - span.offset, offset - span.offset + length)
-  }
-
-  /** A span in pieces. Where each piece is a request of its own, it starts at the next byte that is wanted. */
-  async *#pieces(span: Span<Wanted>): AsyncGenerator<Block> {
-    let { offset } = span
-    if (isStreamed(this.#file)) {
-      for await (const bytes of this.stream(span, SIEVE_BYTES)) {
-        yield { offset, bytes }
-        offset += bytes.length
-      }
-      return
-    }
-    for (const range of span.ranges)
-      for (offset = Math.max(offset, range.offset); offset < range.offset + range.length; offset += MAX_BLOCK_BYTES) {
-        const length = Math.min(MAX_BLOCK_BYTES, span.offset + span.length - offset)
-        yield { offset, bytes: await this.#request({ offset, length }) }
-      }
-  }
-
-  /** Reads and keeps a block that starts with `range`, and is `leastBytes` long where the file has that many. */
-  async #fetch({ offset, length }: ByteRange, leastBytes: number): Promise<Uint8Array> {
-    const ahead = Math.min(leastBytes, MAX_BLOCK_BYTES, this.size - offset)
-    const block = { offset, bytes: await this.#request({ offset, length: Math.max(length, ahead) }) }
-    if (ahead > length) this.#own[1] = block
-    if (this.#scope.cache.write) keepBlock(this.key, block)
-    return block.bytes
-  }
-
-  #request(range: ByteRange): Promise<Uint8Array> {
-    const { signal } = this.#scope
-    return withRetries(signal, async () => {
-      signal.throwIfAborted()
-      this.#requests++
-      const { bytes, version } = await this.#file.read(range, { version: this.version, signal })
-      if (version !== this.version) throw new SourceChangedError()
-      if (bytes.length !== range.length) throw new TransientError('broke off its answer')
-      return bytes
+  /** The bytes of those ranges that memory holds. */
+  #known(ranges: readonly ByteRange[], lease?: Lease): (Uint8Array | undefined)[] {
+    const holder = lease ?? new Lease()
+    const find = this.#access.scope.cache.read ? blockFinder(this.key, holder) : undefined
+    const known = ranges.map((range) => {
+      const own = range.length === 0 ? new Uint8Array(0) : viewIn(this.#own, range)
+      if (own) return lent(own, lease)
+      return lease ? find?.(range) : find?.(range)?.slice()
     })
+    if (!lease) holder.release()
+    return known
+  }
+
+  /** Reads a block that starts with `range`, and is `leastBytes` long where the file has that many. */
+  async #readAhead({ offset, length }: ByteRange, leastBytes: number, lease?: Lease): Promise<Uint8Array> {
+    const ahead = Math.min(leastBytes, MAX_BLOCK_BYTES, this.size - offset)
+    const results: Uint8Array[] = []
+    const holder = ahead > length ? new Lease() : lease
+    const wanted = { offset, length: Math.max(length, ahead), index: 0 }
+    await new SharedRead(this.#pinned, results, holder).run([wanted], (rest) => mergeRanges(rest, 1))
+    if (ahead <= length) return results[0]
+    this.#aheadLease?.release()
+    this.#aheadLease = holder
+    this.#own[1] = { offset, bytes: results[0] }
+    return lent(results[0], lease)
   }
 }
 
-const readStart = (file: StoredFile, length: number, { signal }: ReaderScope) =>
-  withRetries(signal, () => file.read({ offset: 0, length }, { signal }))
+/** Bytes of the reader's own, which must outlast its hold on them. */
+function lent(bytes: Uint8Array, lease: Lease | undefined): Uint8Array {
+  if (lease) lease.hold(bytes)
+  else leaveToCollector(bytes)
+  return bytes
+}
+
+const readStart = (access: FileAccess, length: number) => access.inSlot(() => access.read({ offset: 0, length }))
 
 /** The size and version that a file has now, from one storage request. */
 export async function statFile(file: StoredFile, scope: ReaderScope): Promise<FileStat> {
-  const { size, version, lastModified } = await readStart(file, 1, scope)
+  const { size, version, lastModified } = await readStart(new FileAccess(file, scope), 1)
   return { size, version, lastModified }
 }
 
@@ -217,7 +159,8 @@ export async function openReader(
   knownStat?: FileStat,
   generation = 0,
 ): Promise<ByteReader> {
-  if (knownStat) return new Reader(file, scope, knownStat, generation)
-  const { bytes, ...stat } = await readStart(file, HEAD_BYTES, scope)
-  return new Reader(file, scope, stat, generation, bytes)
+  const access = new FileAccess(file, scope)
+  if (knownStat) return new Reader(access, knownStat, generation)
+  const { bytes, ...stat } = await readStart(access, HEAD_BYTES)
+  return new Reader(access, stat, generation, bytes)
 }

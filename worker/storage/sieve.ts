@@ -1,26 +1,32 @@
 import type { ByteRange } from '../contracts/file.ts'
 import type { Block } from './block-cache.ts'
 
-export interface Wanted extends ByteRange {
-  /** Its place among the caller's ranges. */
-  readonly index: number
-}
+/** Copies some ranges out of passing blocks into one buffer, and keeps nothing else. Both come in the file's order. */
+export class Sieve {
+  /** One for each range. */
+  readonly results: Uint8Array[]
+  readonly #ranges: readonly ByteRange[]
+  #first = 0
 
-/** Copies `ranges` out of passing blocks into `results`, and keeps nothing else. Both come in the file's order. */
-export async function sieve(
-  blocks: AsyncIterable<Block>,
-  ranges: readonly Wanted[],
-  results: Uint8Array[],
-): Promise<void> {
-  for (const { index, length } of ranges) results[index] = new Uint8Array(length)
-  let first = 0
-  for await (const { offset: start, bytes } of blocks) {
-    while (first < ranges.length && ranges[first].offset + ranges[first].length <= start) first++
-    for (let i = first; i < ranges.length && ranges[i].offset < start + bytes.length; i++) {
-      const { offset, length, index } = ranges[i]
+  constructor(ranges: readonly ByteRange[]) {
+    const all = new Uint8Array(ranges.reduce((sum, { length }) => sum + length, 0))
+    let end = 0
+    this.#ranges = ranges
+    this.results = ranges.map(({ length }) => {
+      end += length
+      return all.subarray(end - length, end)
+    })
+  }
+
+  pass({ offset: start, bytes }: Block): void {
+    const ranges = this.#ranges
+    while (this.#first < ranges.length && ranges[this.#first].offset + ranges[this.#first].length <= start)
+      this.#first++
+    for (let i = this.#first; i < ranges.length && ranges[i].offset < start + bytes.length; i++) {
+      const { offset, length } = ranges[i]
       if (offset + length <= start) continue
-      const piece = bytes.subarray(Math.max(0, offset - start), offset + length - start)
-      results[index].set(piece, Math.max(0, start - offset))
+      const part = bytes.subarray(Math.max(0, offset - start), offset + length - start)
+      this.results[i].set(part, Math.max(0, start - offset))
     }
   }
 }

@@ -13,6 +13,9 @@ export function sliceOf(reader: ByteReader, slice: ByteRange): ByteReader {
     size: slice.length,
     version: reader.version,
     lastModified: reader.lastModified,
+    get roundTripMs() {
+      return reader.roundTripMs
+    },
     read: async (offset, length, lease) => reader.read(inWhole({ offset, length }).offset, length, lease),
     readRanges: async (ranges, spareBytes, lease) => reader.readRanges(ranges.map(inWhole), spareBytes, lease),
     stream: (range, chunkBytes, options) => reader.stream(inWhole(range), chunkBytes, options),

@@ -4,9 +4,9 @@ import type { ByteRange } from '../contracts/file.ts'
 export const CONNECTIONS = 6
 
 /** Gaps up to this size cost less to read than a request does, even from a local disk. */
-const SMALL_GAP = 16 << 10
+export const SMALL_GAP = 16 << 10
 /** Gaps up to this size cost less to read than a turn in the queue for a connection. */
-const LARGE_GAP = 256 << 10
+export const LARGE_GAP = 256 << 10
 /** Gaps may add this many bytes for each byte that is wanted. */
 const WASTE_RATIO = 2.5
 

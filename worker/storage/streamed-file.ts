@@ -1,5 +1,6 @@
 import type { ByteRange, FileStat, StoredFile } from '../contracts/file.ts'
 import { HttpError, SourceChangedError } from '../errors.ts'
+import { free } from '../runtime/buffers.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { TransientError, timedOut } from './failures.ts'
 
@@ -29,8 +30,13 @@ interface StreamedFileOptions {
 
 const DISCARD_BYTES = 1 << 18
 
+const received = new WeakSet<Uint8Array>()
+
+/** Whether these bytes came straight from storage, and so are the caller's to free. Other files may keep theirs. */
+export const isReceived = (bytes: Uint8Array): boolean => received.has(bytes)
+
 /** One request to storage. It ends with `close`, however far it got. */
-class Transfer {
+class Exchange {
   readonly #options: StreamedFileOptions
   #stop?: AbortController
   #reader?: ReadableStreamBYOBReader
@@ -50,7 +56,7 @@ class Transfer {
     this.#reader = part.body?.getReader({ mode: 'byob' })
     if (version !== undefined && part.version !== version) throw new SourceChangedError()
     for (let left = part.whole ? Math.min(range.offset, part.size) : 0; left > 0; left -= DISCARD_BYTES)
-      await this.take(Math.min(left, DISCARD_BYTES))
+      free(await this.take(Math.min(left, DISCARD_BYTES)))
     return part
   }
 
@@ -60,6 +66,7 @@ class Transfer {
     const reading = this.#reader?.readAtLeast(length, new Uint8Array(length))
     const result = reading && (await this.#guarded(reading, 'broke off its answer'))
     if (result?.value?.length !== length) throw new TransientError('broke off its answer')
+    received.add(result.value)
     return result.value
   }
 
@@ -90,30 +97,30 @@ export function streamedFile(options: StreamedFileOptions): StreamedFile {
     ignoresRanges: false,
 
     async read(range: ByteRange, readOptions: ReadOptions) {
-      const transfer = new Transfer(options)
+      const exchange = new Exchange(options)
       try {
-        const { size, version, lastModified, whole = false } = await transfer.open(range, readOptions)
+        const { size, version, lastModified, whole = false } = await exchange.open(range, readOptions)
         file.ignoresRanges = whole
-        const bytes = await transfer.take(Math.max(0, Math.min(range.length, size - range.offset)))
-        if (!whole) transfer.finish()
+        const bytes = await exchange.take(Math.max(0, Math.min(range.length, size - range.offset)))
+        if (!whole) exchange.finish()
         return { size, version, lastModified, bytes }
       } finally {
-        transfer.close()
+        exchange.close()
       }
     },
 
     async *stream(range: ByteRange, chunkBytes: number, readOptions: ReadOptions) {
-      const transfer = new Transfer(options)
+      const exchange = new Exchange(options)
       try {
-        const { whole = false } = await transfer.open(range, readOptions)
+        const { whole = false } = await exchange.open(range, readOptions)
         file.ignoresRanges = whole
         for (let left = range.length; left > 0; left -= chunkBytes) {
           readOptions.signal.throwIfAborted()
-          yield await transfer.take(Math.min(left, chunkBytes))
+          yield await exchange.take(Math.min(left, chunkBytes))
         }
-        if (!whole) transfer.finish()
+        if (!whole) exchange.finish()
       } finally {
-        transfer.close()
+        exchange.close()
       }
     },
   }

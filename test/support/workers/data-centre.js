@@ -1,15 +1,16 @@
 // One of several data centres: a Cache API of its own, and a KV that lags and limits writes as production's does.
 import { Coordinator as RealCoordinator } from '../../../worker/durable-objects.ts'
+import { underStorageRules } from '../production/storage.js'
 import { withProductionLimits } from '../production-limits.js'
 import server from './faulty-caches.js'
 
-const writtenAt = new Map()
 /** While set, each key keeps the value that it had when it was first read. */
 let frozen
 
 const realisticKv = (kv) => ({
   list: (options) => kv.list(options),
   delete: (key) => kv.delete(key),
+  getWithMetadata: (key, options) => kv.getWithMetadata(key, options),
   async get(key, options) {
     const view = frozen
     if (view?.has(key)) return view.get(key)
@@ -17,16 +18,13 @@ const realisticKv = (kv) => ({
     view?.set(key, value)
     return value
   },
-  async put(key, value, options) {
-    if (Date.now() - writtenAt.get(key) < 1000) throw new Error('KV PUT failed: 429 Too Many Requests')
-    writtenAt.set(key, Date.now())
-    await kv.put(key, value, options)
-  },
+  put: (...args) => kv.put(...args),
 })
 
 export class Coordinator extends RealCoordinator {
   constructor(state, env) {
-    super(state, { ...env, INFO: realisticKv(env.INFO) })
+    const put = (...given) => underStorageRules('INFO', 'put', given, (args) => env.INFO.put(...args))
+    super(state, { ...env, INFO: { ...realisticKv(env.INFO), put } })
   }
 
   /** Runs a task against a bucket that is down, without the waits between its attempts. */

@@ -38,7 +38,7 @@ export const caches = {
     'cache.server.derivative.ttl_seconds': integer({
       default: THIRTY_DAYS,
       max: TEN_YEARS,
-      help: 'Seconds that rendered images, descriptions and indexes are kept. 0 keeps them until purged.',
+      help: 'Seconds that rendered images are kept, and descriptions and indexes that nobody uses. 0 keeps them until purged.',
     }),
     'cache.server.source.ttl_seconds': integer({
       default: THIRTY_DAYS,
@@ -66,6 +66,13 @@ export const caches = {
       min: 1,
       max: 3600,
       help: 'Each isolate looks for purges and changed settings at least this often, and ten times as often for those made in its own data centre.',
+    }),
+    'memory.budget_megabytes': integer({
+      default: 96,
+      min: 48,
+      max: 1024,
+      changesBytes: true,
+      help: "Millions of bytes that one isolate's work and memory caches may take together. Lower it if Cloudflare's memory chart nears 128 MB: the largest outputs are then refused. Raise it only outside Cloudflare.",
     }),
     'cache.server.worker.enabled': boolean({
       default: true,
