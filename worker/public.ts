@@ -19,7 +19,7 @@ export type {
 export type { ByteReader, StoredFile } from './contracts/file.ts'
 export type { Description, Format } from './contracts/format.ts'
 export type { Env, Scope } from './contracts/scope.ts'
-export type { Source } from './contracts/source.ts'
+export type { ListPage, ListRequest, Source } from './contracts/source.ts'
 export { Coordinator } from './durable-objects.ts'
 export { CorruptImageError, HttpError, SourceChangedError, UnsupportedImageError } from './errors.ts'
 export type { Handler, Plugin, PluginSetup } from './plugins/plugin.ts'

@@ -41,6 +41,8 @@ export interface Scope extends RequestLifetime {
   readonly log: Logger
   readonly cache: CacheUse
   readonly extensions: Extensions
+  /** The request's host name. Missing in work that no request began. */
+  readonly host?: string
   /** Missing where usage is not counted. */
   readonly meter?: Meter
 }
