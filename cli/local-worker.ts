@@ -58,7 +58,7 @@ export function workerOptions(options: LocalWorkerOptions): WorkerOptions {
       compatibilityDate: COMPATIBILITY_DATE,
       manifest: { mainModule: MAIN_MODULE, modules },
       env: Object.fromEntries(Object.entries(env).filter(([, binding]) => binding)) as WorkerOptions['config']['env'],
-      triggers: env.PREPARE ? [{ type: 'queue', name: QUEUE, maxBatchSize: 10, maxBatchTimeout: 0 }] : [],
+      triggers: env.PREPARE ? [{ type: 'queue', name: QUEUE, maxBatchSize: 1, maxBatchTimeout: 0 }] : [],
       exports: coordinated ? { Coordinator: { type: 'durable-object', storage: 'sqlite' } } : {},
     },
     ...(direct && { dev: { unsafeDirectSockets: [{ host: HOST, port }] } }),

@@ -18,6 +18,7 @@ import { authRoutes } from './routes/auth.ts'
 import { frontRoutes } from './routes/front-page.ts'
 import { iiifRoutes } from './routes/iiif.ts'
 import { robots } from './routes/robots.ts'
+import { noteHost } from './state/edge.ts'
 import { counting, meterFor } from './usage/meter.ts'
 import { reporter } from './usage/reporter.ts'
 
@@ -54,8 +55,8 @@ function withoutTrailingSlash(c: AppContext, url: URL): Response {
  * app.route('/images', createServer({ delegate }))
  */
 export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerOptions<Bindings> = {}): Server {
-  const host = new PluginHost(plugins)
-  const loadSetup = setupLoader(host, delegate as Delegate | undefined)
+  const pluginHost = new PluginHost(plugins)
+  const loadSetup = setupLoader(pluginHost, delegate as Delegate | undefined)
   const start = (env: Env, context: ExecutionContext) => loadSetup(env, (work) => context.waitUntil(work))
   const handlers = new WeakMap<Extensions, Setup['handlers']>()
   lifecycles.push({
@@ -64,7 +65,7 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
       const waitUntil = (work: Promise<unknown>) => context.waitUntil(work)
       const setup = await start(env, context)
       if (meterFor(setup.settings)) await reporter.flush({ ...setup, env, waitUntil })
-      await host.teardown()
+      await pluginHost.teardown()
     },
   })
 
@@ -72,13 +73,16 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
   app.use(takePathToken)
   app.use(async (c, next) => {
     const { env } = c
+    const url = new URL(c.req.url)
+    const host = noteHost(url)
     const waitUntil = (work: Promise<unknown>) => c.executionCtx.waitUntil(work)
     const setup = await loadSetup(env, waitUntil)
     const { settings, log, extensions } = setup
     handlers.set(extensions, setup.handlers)
-    const cache = cacheUseOf(new URL(c.req.url), settings)
+    const cache = cacheUseOf(url, settings)
     c.set('scope', {
       env,
+      host,
       settings,
       log,
       cache,
@@ -96,7 +100,7 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
   })
   // Administration comes first, and so stays outside the handlers that plugins wrap.
   app.route('/', adminRoutes)
-  app.route('/', raisAdminRoutes(host))
+  app.route('/', raisAdminRoutes(pluginHost))
   app.use(counting)
   app.use(wrapping(({ extensions }) => handlers.get(extensions)))
   app.use(robots)

@@ -24,20 +24,21 @@ export class Client {
     this.#authorization = `Basic ${Buffer.from(`${username}:${secret}`).toString('base64')}`
   }
 
-  /** Redirects are not followed, so that nothing is asked of a host that the user did not name. */
-  async get(path: string, headers: Record<string, string> = {}): Promise<Response> {
-    const init = { headers, redirect: 'manual', signal: AbortSignal.timeout(TIMEOUT_MS) } as const
+  /** A GET, or with `body` a POST. Redirects are not followed, so that nothing is asked of a host that the user did not name. */
+  async ask(path: string, headers: Record<string, string> = {}, body?: object): Promise<Response> {
+    const sent = body && { method: 'POST', body: JSON.stringify(body) }
+    const init = { ...sent, headers, redirect: 'manual', signal: AbortSignal.timeout(TIMEOUT_MS) } as const
     return fetch(this.root + path, init).catch((error) => {
       throw new UsageError(`${this.root} cannot be reached: ${error.cause?.code ?? error.message}`)
     })
   }
 
-  asOperator(path: string): Promise<Response> {
-    return this.get(path, { Authorization: this.#authorization })
+  asOperator(path: string, body?: object): Promise<Response> {
+    return this.ask(path, { Authorization: this.#authorization }, body)
   }
 
-  async api<Answer>(path: string): Promise<Answer> {
-    const response = await this.asOperator(path)
+  async api<Answer>(path: string, body?: object): Promise<Answer> {
+    const response = await this.asOperator(path, body)
     if (response.ok && response.headers.get('Content-Type')?.includes('json')) return response.json() as Answer
     throw new UsageError(`${this.root}${path} answers ${await messageOf(response)}\n${remedyFor(response.status)}`)
   }

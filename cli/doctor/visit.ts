@@ -49,7 +49,7 @@ async function inspected(client: Client, identifier: string): Promise<Finding> {
 export async function visit(client: Client, { service, storage }: Diagnosis, identifier?: string): Promise<Finding[]> {
   if (!service)
     return [{ subject: 'Tile', level: 'problem', text: 'Every API is off', remedy: 'Turn endpoint.iiif.3.enabled on.' }]
-  const info = await client.get(`${service.path}/info.json`)
+  const info = await client.ask(`${service.path}/info.json`)
   if (!identifier || !storage.found) {
     const remedy = "Name a master after the URL: its key in storage, less the lookup strategy's prefix and suffix."
     const tile: Finding = identifier
@@ -58,7 +58,7 @@ export async function visit(client: Client, { service, storage }: Diagnosis, ide
     return info.status >= 500 ? [tile, tileProblem(await messageOf(info))] : [tile, accessFinding(info, 'images')]
   }
   const started = performance.now()
-  const tile = info.ok ? await client.get(tilePath(service, (await info.json()) as Info)) : info
+  const tile = info.ok ? await client.ask(tilePath(service, (await info.json()) as Info)) : info
   if (isTurnedAway(tile)) return [await inspected(client, identifier), accessFinding(tile, identifier)]
   if (!tile.ok) return [tileProblem(`${identifier}: ${await messageOf(tile)}`)]
   const bytes = Buffer.from(await tile.arrayBuffer())

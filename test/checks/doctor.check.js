@@ -34,12 +34,12 @@ test('doctor passes a sound deployment, and tells whether anonymous readers get 
 test('doctor, the health check and the panel say when the cache stores nothing', async (t) => {
   const server = await startServer({
     files,
-    worker: 'test/support/workers/forgetful-cache.js',
     settings: { ...API, 'endpoint.admin.enabled': true, 'endpoint.admin.secret': 'panel' },
     bindings: { CACHE: undefined },
     readDelay: 150,
   })
   t.after(() => server.stop())
+  await server.production({ cacheStores: false })
   const { code, output } = await edgeloupe(['doctor', server.url], { env })
   assert.equal(code, 1)
   assert.match(output, /FAIL +Caches +The Cache API stores nothing\n +Serve from a custom domain/)

@@ -3,7 +3,8 @@ import { call } from './api.ts'
 import { byId, element, pill, say, table } from './dom.ts'
 import { count } from './format.ts'
 
-const VERBS: Record<Task['verb'], string> = {
+const VERBS: Record<string, string> = {
+  Prepare: 'Prepare',
   PurgeCache: 'Purge everything',
   PurgeInfoCache: 'Purge descriptions',
   PurgeInfosFromCache: 'Purge descriptions',
@@ -12,7 +13,8 @@ const VERBS: Record<Task['verb'], string> = {
   Sleep: 'Sleep',
 }
 
-const STATES = {
+export const STATES = {
+  CANCELLED: ['Cancelled', ''],
   QUEUED: ['Queued', ''],
   RUNNING: ['Running', 'warning'],
   SUCCEEDED: ['Done', 'good'],

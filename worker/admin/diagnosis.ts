@@ -15,9 +15,9 @@ const ROUND_TRIPS = 3
 /** A name that storage is asked for where no master is known. */
 export const NO_SUCH_MASTER = 'edgeloupe-health-check'
 
-async function storeState(name: StoreName, { env }: Scope): Promise<StoreState> {
+async function storeState(name: StoreName, scope: Scope): Promise<StoreState> {
   try {
-    const kept = await withTimeout(PROBE_TIMEOUT_MS, STORE_PROBES[name](env, probeKey()))
+    const kept = await withTimeout(PROBE_TIMEOUT_MS, STORE_PROBES[name](scope, probeKey()))
     return { state: kept === undefined ? 'unbound' : kept ? 'stores' : 'forgets' }
   } catch (error) {
     return { state: 'fails', cause: (error as Error).message }

@@ -1,6 +1,6 @@
 import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
-import { budget } from '../runtime/budget.ts'
+import { waitingWork } from '../runtime/slots.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { isMissing, lastServed } from '../serve/master.ts'
 import { locate } from '../sources/locate.ts'
@@ -20,8 +20,8 @@ const NOTHING_CACHED = 'The Cache API stores nothing here, so most tiles are ren
 
 /** What this isolate knows of its own condition, with no I/O. */
 function ownHealth(): Health {
-  const { waiting } = budget.status
-  if (waiting >= BUSY_QUEUE) return { color: 'YELLOW', message: `${waiting} requests are waiting for memory` }
+  const waiting = waitingWork()
+  if (waiting >= BUSY_QUEUE) return { color: 'YELLOW', message: `${waiting} requests are waiting` }
   if (stateFailure()) return { color: 'YELLOW', message: 'Changed settings and purges cannot be read' }
   return GREEN
 }
@@ -29,10 +29,10 @@ function ownHealth(): Health {
 const edge = { probedAt: Number.NEGATIVE_INFINITY, stores: true }
 
 /** As `ownHealth`, with a word on a Cache API that stores nothing. Images are served all the same, so it stays green. */
-export async function basicHealth({ env }: Scope): Promise<Health> {
+export async function basicHealth(scope: Scope): Promise<Health> {
   if (Date.now() - edge.probedAt >= PROBE_INTERVAL_MS) {
     edge.probedAt = Date.now()
-    const probing = withTimeout(PROBE_TIMEOUT_MS, STORE_PROBES['the Cache API'](env, probeKey()))
+    const probing = withTimeout(PROBE_TIMEOUT_MS, STORE_PROBES['the Cache API'](scope, probeKey()))
     edge.stores = (await probing.catch(() => undefined)) !== false
   }
   const health = ownHealth()
@@ -96,7 +96,7 @@ async function checkCaches(scope: Scope): Promise<Health[]> {
   const probes = Object.entries(STORE_PROBES).map(([name, check]) =>
     probe(scope, name, async () => {
       // KV may take a while to show a write.
-      if ((await check(scope.env, probeKey())) !== false || name === 'the INFO namespace') return GREEN
+      if ((await check(scope, probeKey())) !== false || name === 'the INFO namespace') return GREEN
       if (name === 'the Cache API') return { color: 'YELLOW', message: NOTHING_CACHED }
       throw new Error('what was written could not be read back')
     }),

@@ -5,6 +5,7 @@ import { RELEASE } from '../release.ts'
 import { budget } from '../runtime/budget.ts'
 import { instancePools } from '../runtime/instance-pool.ts'
 import { memoryCaches } from '../runtime/memory-cache.ts'
+import { waitingWork } from '../runtime/slots.ts'
 import { descriptions } from '../serve/master-entry.ts'
 import { isolateStart } from '../state/shared-state.ts'
 import type { Status } from './reports.ts'
@@ -14,7 +15,7 @@ const TYPICAL_DESCRIPTION_BYTES = 4000
 
 /** The state of the isolate that answers. `application`, `infoCache` and `vm` have Cantaloupe's shape. */
 export function statusOf({ env, settings }: Scope): Status {
-  const { limit, used, peak, reserved, waiting } = budget.status
+  const { limit, used, peak, reserved } = budget.status
   const { memory } = descriptions
   return {
     application: { name: 'Edgeloupe', version: RELEASE },
@@ -33,7 +34,7 @@ export function statusOf({ env, settings }: Scope): Status {
       usedHeapPercent: used / limit,
       uptimeMsec: Date.now() - isolateStart(),
     },
-    budget: { limit, used, peak, reserved, waiting },
+    budget: { limit, used, peak, reserved, waiting: waitingWork() },
     codecs: instancePools.filter(({ loaded }) => loaded).map(({ name }) => name),
     caches: { ...cacheStatistics(settings), failures: cacheFailures.count },
     memoryCaches: memoryCaches.map(({ name, size, bytes, maxBytes, hits, misses }) => {
