@@ -88,6 +88,14 @@ async function create(): Promise<Pdfium> {
 
 export const heapBytesOf = ({ memory }: Pdfium): number => memory.buffer.byteLength + GLUE_BYTES
 
+/** The most that the instance has held since its last reset, which zeroes the heap. Its allocator marks the top. */
+export function usedBytesOf({ memory }: Pdfium): number {
+  const words = new Uint32Array(memory.buffer)
+  let end = words.length
+  while (end > 0 && words[end - 1] === 0) end--
+  return 4 * end + GLUE_BYTES
+}
+
 /** PDFium, the PDF renderer of Chromium. */
 export const pdfiums = new InstancePool<Pdfium>({
   name: 'pdfium',

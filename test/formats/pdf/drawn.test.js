@@ -1,19 +1,21 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { deflateSync } from 'node:zlib'
-import { pdfiums } from '../../wasm/codecs/pdfium.ts'
-import { pdf } from '../../worker/formats/pdf/index.ts'
-import { budget } from '../../worker/runtime/budget.ts'
-import { createScope, decodeWindow, memoryReader, openBytes } from '../support/direct.js'
-import { assertRefusedAtOnce } from '../support/formats.js'
-import { jp2File } from '../support/jp2/encoder.js'
-import { encodePackaged } from '../support/jp2/packaged.js'
-import { makePdf } from '../support/make/pdf.js'
-import { crop, randomBytes } from '../support/make/samples.js'
-import { maxDifference, picture, psnr } from '../support/pixels.js'
+import { pdfiums } from '../../../wasm/codecs/pdfium.ts'
+import { pdf } from '../../../worker/formats/pdf/index.ts'
+import { budget } from '../../../worker/runtime/budget.ts'
+import { createScope, decodeWindow, memoryReader, openBytes } from '../../support/direct.js'
+import { assertRefusedAtOnce } from '../../support/formats.js'
+import { jp2File } from '../../support/jp2/encoder.js'
+import { encodePackaged } from '../../support/jp2/packaged.js'
+import { makePdf } from '../../support/make/pdf.js'
+import { crop, randomBytes } from '../../support/make/samples.js'
+import { maxDifference, picture, psnr } from '../../support/pixels.js'
 
 const colourAt = (pixels, x, y) => [...crop(pixels, { x, y, width: 1, height: 1 }).data]
 const flag = { size: [288, 144], content: '1 0 0 rg 0 72 144 72 re f 0 0 1 rg 144 0 144 72 re f' }
+/** Off the page, yet enough to leave it to PDFium. */
+const UNSEEN_MARK = '-9 -9 1 1 re f'
 const RED = [255, 0, 0]
 const BLUE = [0, 0, 255]
 const WHITE = [255, 255, 255]
@@ -72,20 +74,20 @@ test('a long document is read only where the page is', async () => {
   })
   const pages = Array.from({ length: 20 }, (_, i) => ({
     size: [288, 144],
-    content: '288 0 0 144 0 0 cm /Im Do',
+    content: `288 0 0 144 0 0 cm /Im Do ${UNSEEN_MARK}`,
     image: noise(i),
   }))
   const master = await openBytes(pdf, makePdf(pages), { page: 9 })
   // Another page in between, so that this one has to be opened again.
   await openBytes(pdf, makePdf([flag]))
   const reads = []
-  const readRanges = (ranges) => reads.push(ranges) && master.reader.readRanges(ranges)
+  const readRanges = (ranges, ...rest) => reads.push(ranges) && master.reader.readRanges(ranges, ...rest)
   assert.equal(maxDifference(await decodeWindow({ ...master, reader: { ...master.reader, readRanges } }), noise(8)), 0)
   assert.equal(reads.length, 1)
   assert.ok(reads[0].reduce((sum, { length }) => sum + length, 0) < master.reader.size / 5)
 })
 
-test('a small window of a scan is as sharp as the scan, in JPEG 2000 too, and when it comes from memory', async () => {
+test('a small window of a scan is as sharp as the scan, in JPEG 2000 too', async () => {
   for (const [width, height] of [
     [600, 450],
     [1200, 900],
@@ -93,7 +95,10 @@ test('a small window of a scan is as sharp as the scan, in JPEG 2000 too, and wh
     const scan = picture(width, height)
     const size = [width, height].map((side) => (side * 72) / 150)
     const image = { ...scan, jp2: jp2File(encodePackaged(scan, { loss: 4 })) }
-    const master = await openBytes(pdf, makePdf([{ size, content: `${size[0]} 0 0 ${size[1]} 0 0 cm /Im Do`, image }]))
+    const master = await openBytes(
+      pdf,
+      makePdf([{ size, content: `${size[0]} 0 0 ${size[1]} 0 0 cm /Im Do ${UNSEEN_MARK}`, image }]),
+    )
     await decodeWindow(master, { level: 2 })
     for (const window of [
       { x: 301, y: 200, width: 64, height: 64 },

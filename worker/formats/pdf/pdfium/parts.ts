@@ -1,4 +1,5 @@
-import type { ByteRange, ByteReader } from '../../contracts/file.ts'
+import type { ByteRange, ByteReader } from '../../../contracts/file.ts'
+import { Lease } from '../../../runtime/buffers.ts'
 
 const BLOCK_BYTES = 16 << 10
 /** What a round of misses reads ahead, in all. It doubles every third round. */
@@ -15,6 +16,7 @@ export class Parts {
   misses: ByteRange[] = []
   readonly #reader: ByteReader
   readonly #blocks = new Map<number, Uint8Array>()
+  readonly #lease = new Lease()
   #loads = 0
 
   constructor(reader: ByteReader) {
@@ -44,6 +46,7 @@ export class Parts {
 
   forget(): void {
     this.#blocks.clear()
+    this.#lease.release()
   }
 
   blocksOf(offset: number, length: number): number[] {
@@ -63,6 +66,7 @@ export class Parts {
       offset: index * BLOCK_BYTES,
       length: Math.min(BLOCK_BYTES, this.#reader.size - index * BLOCK_BYTES),
     }))
-    for (const [i, bytes] of (await this.#reader.readRanges(ranges)).entries()) this.#blocks.set(wanted[i], bytes)
+    const read = await this.#reader.readRanges(ranges, 0, this.#lease)
+    for (const [i, bytes] of read.entries()) this.#blocks.set(wanted[i], bytes)
   }
 }

@@ -1,14 +1,16 @@
-import { DETACHED, heapBytesOf, type Pdfium } from '../../../wasm/codecs/pdfium.ts'
-import type { Input } from '../../contracts/format.ts'
-import { CorruptImageError, HttpError, UnsupportedImageError } from '../../errors.ts'
-import { budget, MB, type Reservation } from '../../runtime/budget.ts'
-import { busy } from '../../runtime/queue.ts'
-import { CONVERT } from '../shared/limits.ts'
+import { DETACHED, heapBytesOf, type Pdfium } from '../../../../wasm/codecs/pdfium.ts'
+import type { Input } from '../../../contracts/format.ts'
+import { CorruptImageError, HttpError, UnsupportedImageError } from '../../../errors.ts'
+import { budget, MB, type Reservation } from '../../../runtime/budget.ts'
+import { busy } from '../../../runtime/queue.ts'
+import { CONVERT } from '../../shared/limits.ts'
 import { collectMisses, openPage } from './open.ts'
 import { Parts } from './parts.ts'
 
-/** The most that one page may hold: PDFium's heap, the parts of the file and the pixels. */
-const maxSessionBytes = () => budget.share(7 / 8)
+/** The most that a page may need for PDFium's heap and the parts of the file, whatever is drawn of it. */
+export const maxPageBytes = (): number => budget.share(7 / 8)
+/** PDFium's own data, and the fonts and objects of an ordinary page. */
+export const BASE_BYTES = 11 * MB
 const MAX_ATTEMPTS = 60
 const MANY_BYTES = 3 * MB
 
@@ -17,29 +19,40 @@ export interface OpenPage extends Pdfium {
   readonly page: number
 }
 
-/**
- * One request's use of one PDF page. What a page needs can only be estimated, so memory past the caller's reservation
- * is reserved as PDFium asks for it.
- */
+export class OutOfMemory extends UnsupportedImageError {
+  constructor() {
+    super(`its page needs over ${maxPageBytes() / MB} MB of memory; ${CONVERT}`)
+  }
+}
+
+/** What a session may hold. Each figure is for PDFium's heap and the parts of the file. */
+export interface Allowance {
+  /** The caller has reserved this much. */
+  readonly reserved: number
+  /** The page is known to need this much, and gets it even if the account is full. */
+  readonly assured: number
+  readonly most: number
+}
+
+/** One request's use of one PDF page. Memory past the caller's reservation is reserved as PDFium asks for it. */
 export class Session {
   readonly parts: Parts
   readonly #pdfium: Pdfium
   readonly #input: Input
   readonly #key: string
-  readonly #otherBytes: number
+  readonly #allowance: Allowance
   readonly #extras: Reservation[] = []
   #covered: number
   #refusal?: HttpError
 
-  /** `otherBytes` of the `reservedBytes` are the caller's own buffers. */
-  constructor(pdfium: Pdfium, input: Input, reservedBytes: number, otherBytes = 0) {
+  constructor(pdfium: Pdfium, input: Input, allowance: Allowance) {
     this.parts = new Parts(input.reader)
     this.#pdfium = pdfium
     this.#input = input
-    this.#otherBytes = otherBytes
+    this.#allowance = allowance
     this.#key = `${input.reader.key} ${input.page}`
     // The pool itself accounts for the heap of an instance that it had kept.
-    this.#covered = reservedBytes + (pdfium.open ? heapBytesOf(pdfium) : 0)
+    this.#covered = allowance.reserved + (pdfium.open ? heapBytesOf(pdfium) : 0)
     if (pdfium.open?.key !== this.#key) pdfium.open = undefined
   }
 
@@ -48,19 +61,32 @@ export class Session {
    * the page is still open from earlier work.
    */
   async run<T>(likely: readonly number[], work: (page: OpenPage) => T): Promise<T> {
+    const retried = this.#pdfium.open !== undefined
+    if (retried) {
+      try {
+        const result = this.#attempt(work, true)
+        if (result) return result.value
+      } catch (error) {
+        if (error !== this.#refusal) throw error
+        // What earlier work left in the heap may be all that is in the way.
+        this.#refusal = undefined
+        this.#pdfium.open = undefined
+      }
+    }
     for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
-      if (!this.#pdfium.open)
-        await this.parts.load(likely, (bytes) => {
-          this.#cover(heapBytesOf(this.#pdfium) + bytes)
-          this.#throwIfRefused()
-        })
-      const result = this.#attempt(work, attempts === 0)
+      await this.parts.load(likely, (bytes) => {
+        // An instance that other pages have grown holds more than this page needs.
+        this.#cover(Math.min(heapBytesOf(this.#pdfium), BASE_BYTES) + bytes)
+        this.#throwIfRefused()
+      })
+      const result = this.#attempt(work, attempts === 0 && !retried)
       if (result) return result.value
     }
     throw new UnsupportedImageError(`its page is scattered over more than ${MAX_ATTEMPTS} reads; ${CONVERT}`)
   }
 
   end(): void {
+    this.parts.forget()
     for (const reservation of this.#extras) reservation.release()
   }
 
@@ -93,21 +119,20 @@ export class Session {
     if (this.#refusal) throw this.#refusal
   }
 
-  #cover(ownBytes: number): boolean {
-    const bytes = ownBytes + this.#otherBytes
-    if (bytes > maxSessionBytes()) {
-      const reason = `its page needs over ${maxSessionBytes() / MB} MB of memory; ${CONVERT}`
-      this.#refusal = new UnsupportedImageError(reason)
+  #cover(bytes: number): boolean {
+    if (bytes > this.#allowance.most) {
+      this.#refusal = new OutOfMemory()
       return false
     }
     if (bytes <= this.#covered) return true
     const extra = budget.tryReserve(bytes - this.#covered, this.#input.scope.signal)
-    if (!extra) {
+    if (extra) {
+      this.#extras.push(extra)
+      this.#covered = bytes
+    } else if (bytes > this.#allowance.assured) {
       this.#refusal ??= busy()
       return false
     }
-    this.#extras.push(extra)
-    this.#covered = bytes
     return true
   }
 }

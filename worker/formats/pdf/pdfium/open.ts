@@ -1,8 +1,8 @@
 // One attempt at opening a page, from the parts of the file that are in memory.
-import type { Pdfium } from '../../../wasm/codecs/pdfium.ts'
-import type { Input } from '../../contracts/format.ts'
-import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
-import { checkPage } from '../shared/limits.ts'
+import type { Pdfium } from '../../../../wasm/codecs/pdfium.ts'
+import type { Input } from '../../../contracts/format.ts'
+import { CorruptImageError, UnsupportedImageError } from '../../../errors.ts'
+import { checkPage } from '../../shared/limits.ts'
 import type { Parts } from './parts.ts'
 
 /** PDFium's parser reads in pieces of this size, and survives their failure. Other reads are a stream's data. */
