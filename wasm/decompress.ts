@@ -9,6 +9,7 @@ interface DecompressFunctions extends Record<Scheme['name'], Decoder> {
   rewind(): void
   consumed(): number
   produced(): number
+  badFaxRows(): number
   startLzw(literalBits: number, lowBitFirst: boolean): void
   startFax(kind: number, width: number, firstList: number, secondList: number): void
 }
@@ -40,9 +41,18 @@ const kernels = new InstancePool<Kernel<DecompressFunctions>>({
 const faxWidth = (scheme: Scheme) => (scheme.name === 'fax' ? scheme.width : 0)
 
 /** The most memory that `decompress` holds. */
-export const decompressBytes = (scheme: Scheme): number => 400_000 + 11 * faxWidth(scheme)
+export const decompressBytes = (scheme: Scheme): number => 400_000 + 19 * faxWidth(scheme)
 
-async function* run(kernel: Kernel<DecompressFunctions>, scheme: Scheme, chunks: Chunks, wanted: number) {
+/** Is told how many Group 3 rows have been patched so far, whenever that grows. */
+type OnBadRows = (count: number) => void
+
+async function* run(
+  kernel: Kernel<DecompressFunctions>,
+  scheme: Scheme,
+  chunks: Chunks,
+  wanted: number,
+  onBadRows?: OnBadRows,
+) {
   const { exports } = kernel
   const width = faxWidth(scheme)
   // The input must hold a whole fax row, which takes at most 14 bits a pixel.
@@ -50,13 +60,14 @@ async function* run(kernel: Kernel<DecompressFunctions>, scheme: Scheme, chunks:
   kernel.reset()
   const inputAt = kernel.allocate(capacity)
   const outputAt = kernel.allocate(OUTPUT_BYTES + LONGEST_STRING + Math.ceil(width / 8))
-  const list = () => kernel.allocate(4 * (width + 8))
+  const list = () => kernel.allocate(4 * (2 * width + 8))
   if (scheme.name === 'fax') exports.startFax(scheme.kind, width, list(), list())
   const input = kernel.bytes(inputAt, capacity + 16)
   const damaged = () => new CorruptImageError(`its ${TITLES[scheme.name]} data is not valid`)
   exports.rewind()
   let started = false
   let held = 0
+  let badRows = 0
 
   for await (const chunk of chunks)
     for (let taken = 0; taken < chunk.length; ) {
@@ -77,6 +88,11 @@ async function* run(kernel: Kernel<DecompressFunctions>, scheme: Scheme, chunks:
         const length = exports.produced()
         read += exports.consumed()
         wanted -= length
+        if (scheme.name === 'fax' && exports.badFaxRows() > badRows) {
+          if (!onBadRows) throw damaged()
+          badRows = exports.badFaxRows()
+          onBadRows(badRows)
+        }
         if (length > 0) yield kernel.bytes(outputAt, length)
         if (status === ENDED || wanted <= 0) return
         if (status === CORRUPT) throw damaged()
@@ -93,5 +109,9 @@ async function* run(kernel: Kernel<DecompressFunctions>, scheme: Scheme, chunks:
  * @example
  * for await (const bytes of decompress({ name: 'lzw' }, [strip], rows * rowBytes)) use(bytes)
  */
-export const decompress = (scheme: Scheme, chunks: Chunks, wanted: number): AsyncGenerator<Uint8Array> =>
-  kernels.stream((kernel) => run(kernel, scheme, chunks, wanted))
+export const decompress = (
+  scheme: Scheme,
+  chunks: Chunks,
+  wanted: number,
+  onBadRows?: OnBadRows,
+): AsyncGenerator<Uint8Array> => kernels.stream((kernel) => run(kernel, scheme, chunks, wanted, onBadRows))

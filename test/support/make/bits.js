@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 
 /** Strings of 0 and 1 as bytes, padded with zeros. */
-const bytesOfBits = (bits) =>
+export const bytesOfBits = (bits) =>
   Buffer.from((bits.match(/.{1,8}/g) ?? []).map((byte) => Number.parseInt(byte.padEnd(8, '0'), 2)))
 
 const binary = (value, length) => value.toString(2).padStart(length, '0')
@@ -73,10 +73,10 @@ const [WHITE, BLACK, SHARED] = [
   ),
 ].map(([, list]) => list.match(/0x\w+/g).map((code) => Number(code).toString(2).slice(1)))
 
-const EOL = '000000000001'
+export const EOL = '000000000001'
 const VERTICAL = ['0000010', '000010', '010', '1', '011', '000011', '0000011']
 
-function runCode(length, colour) {
+export function runCode(length, colour) {
   const codes = [...(colour ? BLACK : WHITE), ...SHARED]
   const makeUp = Math.min(length >> 6, 40)
   return makeUp ? codes[63 + makeUp] + runCode(length - 64 * makeUp, colour) : codes[length]

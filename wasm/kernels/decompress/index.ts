@@ -1,5 +1,5 @@
 export { heapStart } from '../shared/heap'
-export { fax, startFax } from './fax'
+export { badFaxRows, fax, startFax } from './fax'
 export { lzw, startLzw } from './lzw'
 export { packBits } from './pack-bits'
 export { consumed, produced, rewind } from './stream'
