@@ -1,21 +1,24 @@
 import { InstancePool } from '../worker/runtime/instance-pool.ts'
 import { Kernel } from './kernel.ts'
 
+type Gathered = [
+  from: number,
+  bit: number,
+  stepBits: number,
+  bits: number,
+  littleEndian: boolean,
+  table: number,
+  to: number,
+  step: number,
+  count: number,
+]
+
 /** Each function is described in wasm/kernels/samples. */
 interface SampleFunctions {
-  ramp(table: number, bits: number, flip: number): void
   copyRows(from: number, fromStride: number, to: number, toStride: number, length: number, rows: number): void
-  gather(
-    from: number,
-    bit: number,
-    stepBits: number,
-    bits: number,
-    littleEndian: boolean,
-    table: number,
-    to: number,
-    step: number,
-    count: number,
-  ): void
+  gather(...samples: Gathered): void
+  gatherWide(...samples: [...Gathered, kind: number, channel: number]): void
+  undoFloatDifferencing(row: number, pixels: number, samples: number, sampleBytes: number, scratch: number): void
   undoDifferencing(row: number, pixels: number, samples: number, sampleBytes: number, littleEndian: boolean): void
   unfilter(row: number, above: number, to: number, length: number, pixelBytes: number): number
   unpremultiply(at: number, pixels: number, channels: number): void

@@ -1,10 +1,13 @@
+import { unpremultiplied } from '../shared/unpremultiply'
+
 /** Divides each pixel's colour by its last channel. */
 export function unpremultiply(at: usize, pixels: u32, channels: u32): void {
   for (const end = at + pixels * channels; at < end; at += channels) {
     const alpha: u32 = load<u8>(at + channels - 1)
     if (alpha === 255 || alpha === 0) continue
-    for (let sample = at; sample < at + channels - 1; sample++)
-      store<u8>(sample, min<u32>(255, (<u32>load<u8>(sample) * 255 + (alpha >> 1)) / alpha))
+    const samples = f32x4.convert_i32x4_u(i32x4.extend_low_i16x8_u(v128.load8x8_u(at)))
+    let levels = i32x4.extract_lane(inline.always(unpremultiplied(samples, f32x4.splat(<f32>alpha))), 0)
+    for (let sample = at; sample < at + channels - 1; sample++, levels >>= 8) store<u8>(sample, levels)
   }
 }
 

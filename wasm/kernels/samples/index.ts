@@ -1,4 +1,5 @@
 export { heapStart } from '../shared/heap'
 export { expandBlocks, keyOut, unpremultiply, ycbcrToRgb } from './colour'
-export { undoDifferencing, unfilter } from './prediction'
-export { copyRows, gather, ramp } from './unpack'
+export { undoDifferencing, undoFloatDifferencing, unfilter } from './prediction'
+export { copyRows, gather } from './unpack'
+export { gatherWide } from './wide'

@@ -23,13 +23,34 @@ function accumulate16(at: usize, end: usize, step: u32, littleEndian: bool): voi
   }
 }
 
+function accumulateWide(at: usize, end: usize, step: u32, sampleBytes: u32, littleEndian: bool): void {
+  const spare: u64 = 64 - 8 * sampleBytes
+  const mask = u64.MAX_VALUE >> spare
+  for (let sum: u64 = 0; at < end; at += step) {
+    const word = load<u64>(at)
+    sum += littleEndian ? word : bswap<u64>(word) >> spare
+    store<u64>(at, (word & ~mask) | (littleEndian ? sum & mask : bswap<u64>(sum << spare)))
+  }
+}
+
 /** Undoes TIFF's horizontal differencing (TIFF 6.0 section 14) on the first `pixels` of a row, in place. */
 export function undoDifferencing(row: usize, pixels: u32, samples: u32, sampleBytes: u32, littleEndian: bool): void {
   const step = samples * sampleBytes
   const end = row + pixels * step
-  if (step === 3) accumulateRgb(row, end)
+  if (samples === 3 && sampleBytes === 1) accumulateRgb(row, end)
   else if (sampleBytes === 1) for (let at = row; at < row + step; at++) accumulate8(at, end, step)
-  else for (let at = row; at < row + step; at += 2) accumulate16(at, end, step, littleEndian)
+  else if (sampleBytes === 2) for (let at = row; at < row + step; at += 2) accumulate16(at, end, step, littleEndian)
+  else for (let at = row; at < row + step; at += sampleBytes) accumulateWide(at, end, step, sampleBytes, littleEndian)
+}
+
+/** Undoes the floating-point predictor (TIFF technical note 3) on a whole row, which comes out big-endian. */
+export function undoFloatDifferencing(row: usize, pixels: u32, samples: u32, sampleBytes: u32, scratch: usize): void {
+  const count = pixels * samples
+  const length = count * sampleBytes
+  memory.copy(scratch, row, length)
+  undoDifferencing(scratch, pixels * sampleBytes, samples, 1, false)
+  for (let byte: u32 = 0; byte < sampleBytes; byte++)
+    for (let to = row + byte; to < row + length; to += sampleBytes) store<u8>(to, load<u8>(scratch++))
 }
 
 // The filters that look left hold one pixel, of up to 8 bytes, in a vector. Each store overruns into the next pixel.

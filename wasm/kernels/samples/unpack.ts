@@ -1,10 +1,3 @@
-/** Fills the table that scales samples of `bits` bits to 8, after exclusive-or with `flip`. */
-export function ramp(table: usize, bits: u32, flip: u32): void {
-  const max: u32 = (1 << bits) - 1
-  const scale: f64 = 255 / <f64>max
-  for (let value: u32 = 0; value <= max; value++) store<u8>(table + value, <u32>(<f64>(value ^ flip) * scale + 0.5))
-}
-
 export function copyRows(from: usize, fromStride: i32, to: usize, toStride: i32, length: u32, rows: u32): void {
   for (; rows > 0; rows--, from += fromStride, to += toStride) memory.copy(to, from, length)
 }

@@ -1,5 +1,7 @@
 import type { Tone } from '../../contracts/format.ts'
 
+export const PLAIN_TONE: Tone = { low: 0, high: 1 }
+
 /**
  * The 8-bit value of each sample of `bits` bits, written to `table`. It costs 256 fills, however deep the samples.
  *
