@@ -96,7 +96,7 @@ test('a GIF that is too large or cut short is refused', async () => {
     501,
     /40 megapixels; convert it to a tiled/,
   )
-  await assertRefusedAtOnce(gif, still(samples).subarray(0, 1500), 500, /truncated/)
+  await assertRefused(gif, still(samples).subarray(0, 1500), 500, /ends early/)
   await assertRefusedAtOnce(gif, still(samples), 400, /no page 2/, { page: 2 })
   const short = still(samples)
   short.writeUInt16LE(61, short.indexOf(0x2c, 13 + palette.length) + 7)

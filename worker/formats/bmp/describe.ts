@@ -15,12 +15,15 @@ import {
   MAX_ICC_BYTES,
   MAX_PASS_PIXELS,
 } from '../shared/limits.ts'
+import { isPatchable } from '../shared/patch.ts'
 import { type Channel, type Packing, paletteChannels } from '../shared/unpacker.ts'
 
 export interface BmpLayout {
   /** Of the pixels. */
   readonly offset: number
   readonly stride: number
+  /** Fewer than its height if the file is cut short. It means nothing for runs. */
+  readonly storedRows: number
   readonly topDown: boolean
   readonly runLength: boolean
   readonly packing: Packing
@@ -128,9 +131,9 @@ export async function describeBmp({ reader, page, scope }: Input): Promise<Descr
   checkRowBytes(stride)
   if (runLength) checkFileSize(reader.size, 'a run-length BMP', MAX_RLE_BYTES)
   // Some writers do not pad the last row.
-  const length = runLength ? 2 : stride * (height - 1) + Math.ceil((width * bits) / 8)
-  if (offset < FILE_HEADER + header.size || offset + length > reader.size)
-    throw new CorruptImageError('it is truncated')
+  const storedRows = Math.min(height, Math.floor((reader.size - offset - Math.ceil((width * bits) / 8)) / stride) + 1)
+  const enough = runLength ? offset + 2 <= reader.size : isPatchable(height - storedRows, height)
+  if (offset < FILE_HEADER + header.size || !enough) throw new CorruptImageError('it is truncated')
   const channels = readChannels(head, header)
   return {
     format: 'bmp',
@@ -139,6 +142,14 @@ export async function describeBmp({ reader, page, scope }: Input): Promise<Descr
     orientation: 1,
     colour: { model: 'rgb', alpha: channels.length === 4, ...(await readProfile(reader, header, scope.signal)) },
     metadata: {},
-    layout: { offset, stride, topDown, runLength, packing: { pixelBits: bits, littleEndian: bits > 8, channels } },
+    ...(runLength && { revision: 'run-length' }),
+    layout: {
+      offset,
+      stride,
+      storedRows,
+      topDown,
+      runLength,
+      packing: { pixelBits: bits, littleEndian: bits > 8, channels },
+    },
   }
 }

@@ -3,7 +3,8 @@ import { channelCount, type DecodeRequest, type Decoding, type Master } from '..
 import { CorruptImageError } from '../../errors.ts'
 import { area, intersection, type Rect } from '../../geometry.ts'
 import { type Canvas, canvasBytes, forEachRow, packColours, paintedBands } from '../shared/canvas.ts'
-import { Feed, type Pace, pacer } from '../shared/feed.ts'
+import { Feed, type Pace, pacer, withRange } from '../shared/feed.ts'
+import { patchLastRows } from '../shared/patch.ts'
 import { blockData, type Frame, type GifLayout } from './describe.ts'
 
 const PIECE_BYTES = 64 << 10
@@ -15,7 +16,14 @@ const INTERLACED = [
   [1, 2],
 ]
 
-async function paintFrame(file: Uint8Array, frame: Frame, canvas: Canvas, part: Rect, pace: Pace): Promise<void> {
+async function paintFrame(
+  file: Uint8Array,
+  frame: Frame,
+  canvas: Canvas,
+  part: Rect,
+  pace: Pace,
+  onLoss: (rows: number) => void,
+): Promise<void> {
   const gifBits = file[frame.start]
   const [offset, count] = frame.palette
   if (!(gifBits >= 1 && gifBits <= 8)) throw new CorruptImageError(`its LZW code size is given as ${gifBits}`)
@@ -33,7 +41,12 @@ async function paintFrame(file: Uint8Array, frame: Frame, canvas: Canvas, part: 
   try {
     for (const [first, step] of frame.interlaced ? INTERLACED : [[0, 1]])
       for (let y = frame.y + first; y < frame.y + frame.height && rowsLeft > 0; y += step) {
-        await feed.fill(row)
+        // A row that is lost repeats the one before.
+        if (!feed.ranOut)
+          await feed.fill(row).catch((error) => {
+            if (!feed.ranOut) throw error
+            onLoss(frame.height - feed.position / frame.width)
+          })
         if (y < part.y || y >= part.y + part.height) continue
         const start = (y - canvas.y) * canvas.width + part.x - canvas.x
         for (let x = 0; x < shown.length; x++) if (shown[x] !== clearIndex) pixels[start + x] = colours[shown[x]]
@@ -44,22 +57,25 @@ async function paintFrame(file: Uint8Array, frame: Frame, canvas: Canvas, part: 
   }
 }
 
-export function decodeGif({ reader, description, scope }: Master<GifLayout>, { window }: DecodeRequest): Decoding {
+export function decodeGif(master: Master<GifLayout>, { window }: DecodeRequest): Decoding {
+  const { reader, description, scope } = master
   const { frames } = description.layout
   const last = frames[frames.length - 1]
   const length = Math.min(last.end, reader.size)
 
-  async function* bands() {
-    const file = await reader.read(0, length)
+  const onLoss = (rows: number) => patchLastRows(master, rows, description.height)
+
+  function paint(file: Uint8Array) {
     const pace = pacer(scope)
-    yield* paintedBands(window, channelCount(description.colour), async (canvas) => {
+    return paintedBands(window, channelCount(description.colour), async (canvas) => {
       for (const frame of frames) {
         const part = intersection(frame, canvas)
         if (!part) continue
-        if (frame === last || !frame.cleared) await paintFrame(file, frame, canvas, part, pace)
+        if (frame === last || !frame.cleared) await paintFrame(file, frame, canvas, part, pace, onLoss)
         else forEachRow(canvas, part, (start) => canvas.pixels.fill(0, start, start + part.width))
       }
     })
   }
+  const bands = () => withRange(reader, { offset: 0, length }, paint)
   return { bytes: length + canvasBytes(window) + decompressBytes({ name: 'lzw' }) + 3 * PIECE_BYTES, bands }
 }

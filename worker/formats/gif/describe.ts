@@ -5,6 +5,7 @@ import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { area, type Rect, type Size } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
+import { withLease } from '../../runtime/buffers.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { covers, framesToPaint } from '../shared/animation.ts'
 import { flatPicture } from '../shared/flat.ts'
@@ -38,7 +39,6 @@ const GRAPHIC_CONTROL = 0xf9
 const APPLICATION = 0xff
 const SCREEN_BYTES = 13
 
-const truncated = () => new CorruptImageError('it is truncated')
 const paletteAt = (offset: number, flags: number) => [offset, flags & 0x80 ? 2 << (flags & 7) : 0] as const
 
 /** Where a run of sub-blocks ends. That is past the end of a truncated file. */
@@ -86,7 +86,7 @@ function readBlocks(file: Buffer) {
   for (let at = SCREEN_BYTES + 3 * palette[1]; at + 10 < file.length; ) {
     if (file[at] === IMAGE) {
       const frame = readFrame(file, at, control, palette)
-      if (frame.end > file.length + 1) throw truncated()
+      if (frame.start >= file.length) break
       if (frames.push(frame) > MAX_PAGES) throw new UnsupportedImageError(`it has over ${MAX_PAGES} frames`)
       control = 0
       at = frame.end
@@ -134,6 +134,6 @@ function parse(file: Buffer, page: number): Description<GifLayout> {
 
 export function describeGif({ reader, page, scope }: Input): Promise<Description<GifLayout>> {
   checkFileSize(reader.size, 'a GIF file', MAX_FILE_BYTES)
-  const work = async () => parse(bufferOf(await reader.read(0, reader.size)), page)
+  const work = () => withLease(async (lease) => parse(bufferOf(await reader.read(0, reader.size, lease)), page))
   return budget.spend(Math.ceil(1.3 * reader.size) + 3 * MB, scope.signal, work)
 }

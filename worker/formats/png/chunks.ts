@@ -57,7 +57,7 @@ export async function searchTail(reader: ByteReader, after: number, types: strin
     }
 }
 
-/** The data of a run of IDAT chunks, checked and joined: writers often cut it every 8 KB. */
+/** The data of a run of IDAT chunks, checked and joined: writers often cut it every 8 KB. It may be cut short. */
 export async function* pixelData(stored: Chunks, length: number): AsyncGenerator<Uint8Array> {
   const feed = new Feed(stored)
   const frame = new Uint8Array(8)
@@ -65,12 +65,11 @@ export async function* pixelData(stored: Chunks, length: number): AsyncGenerator
   const joined = new Uint8Array(Math.min(JOINED_BYTES, length))
   let filled = 0
   try {
-    while (length >= FRAME_BYTES) {
+    while (length - feed.position > frame.length) {
       await feed.fill(frame)
       if (latin1(frame, 4, 4) !== 'IDAT') break
-      let left = view.getUint32(0)
+      let left = Math.min(view.getUint32(0), length - feed.position)
       let crc = crc32(frame.subarray(4))
-      length -= left + FRAME_BYTES
       while (left > 0) {
         if (filled === joined.length) {
           yield joined
@@ -82,6 +81,7 @@ export async function* pixelData(stored: Chunks, length: number): AsyncGenerator
         filled += piece.length
         left -= piece.length
       }
+      if (length - feed.position < 4) break
       await feed.fill(frame.subarray(0, 4))
       if (crc !== view.getUint32(0)) throw new CorruptImageError('its pixel data fails its checksum')
     }

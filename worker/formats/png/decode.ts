@@ -7,6 +7,7 @@ import type { Rect } from '../../geometry.ts'
 import { Feed, pacer } from '../shared/feed.ts'
 import { bandRowsFor } from '../shared/flat.ts'
 import { inflate, inflateBytes } from '../shared/inflate.ts'
+import { patchLastRows } from '../shared/patch.ts'
 import { rowBytesOf, Unpacker, unpackerBytes } from '../shared/unpacker.ts'
 import { JOINED_BYTES, pixelData } from './chunks.ts'
 import type { PngLayout } from './describe.ts'
@@ -43,28 +44,36 @@ type Pass = ReturnType<typeof passesOf>[number]
 
 async function* decodeBands(kernel: SampleKernel, master: Master<PngLayout>, window: Rect, passes: Pass[]) {
   const { reader, description } = master
-  const { offset, packing, key } = description.layout
+  const { offset, end, packing, key } = description.layout
+  const { deep, tone, colour } = description
   const { pixelBits } = packing
   const channels = channelCount(description.colour)
   const stride = window.width * channels
   const bandRows = bandRowsFor(stride, window.height)
   const keyValue = key?.reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n)
   const pace = pacer(master.scope)
-  const range = { offset, length: reader.size - offset }
+  const range = { offset, length: end - offset }
   const whole = range.length <= CHUNK_BYTES && [await reader.read(offset, range.length)]
 
   kernel.reset()
   const band = kernel.allocate(bandRows * stride)
   const filtered = kernel.allocate(Math.max(...passes.map(({ rowBytes }) => rowBytes)) + 1)
-  const unpacker = new Unpacker(kernel, packing)
+  const unpacker = new Unpacker(kernel, packing, deep && tone ? Array(colour.model === 'gray' ? 1 : 3).fill(tone) : [])
   const readers = passes.map((pass) => {
-    const stored = pixelData(whole || reader.stream(range, CHUNK_BYTES), range.length)
+    const stored = pixelData(whole || reader.stream(range, CHUNK_BYTES, { reuse: true }), range.length)
     const rows = [kernel.allocate(pass.rowBytes), kernel.allocate(pass.rowBytes)]
     kernel.bytes(rows[0], pass.rowBytes).fill(0)
     return { ...pass, rows, feed: new Feed(inflate('deflate', stored, pass.end), pace) }
   })
   const { unfilter, keyOut } = kernel.exports
   const pixelBytes = Math.ceil(pixelBits / 8)
+  function patchEnd(feed: Feed, error: unknown): false {
+    if (!feed.ranOut) throw error
+    const { width, height } = description
+    const all = passesOf(description, { x: 0, y: 0, width, height }).at(-1)?.end ?? 0
+    patchLastRows(master, height * (1 - feed.position / all), height)
+    return false
+  }
 
   try {
     for (const { feed, start } of readers) await feed.skip(start)
@@ -73,11 +82,20 @@ async function* decodeBands(kernel: SampleKernel, master: Master<PngLayout>, win
       for (const pass of readers) {
         if (y % pass.down !== pass.y) continue
         const { feed, rows, left, right, across } = pass
-        await feed.fill(kernel.bytes(filtered, pass.rowBytes + 1))
-        // Filters look only up and to the left, so what is right of the window is never needed.
-        if (!unfilter(filtered, rows[0], rows[1], rowBytesOf(right, pixelBits), pixelBytes))
-          throw new CorruptImageError('a row names no PNG filter')
-        const [row] = rows.reverse()
+        // A row that is lost repeats the one before.
+        if (
+          !feed.ranOut &&
+          (await feed.fill(kernel.bytes(filtered, pass.rowBytes + 1)).then(
+            () => true,
+            (error) => patchEnd(feed, error),
+          ))
+        ) {
+          // Filters look only up and to the left, so what is right of the window is never needed.
+          if (!unfilter(filtered, rows[0], rows[1], rowBytesOf(right, pixelBits), pixelBytes))
+            throw new CorruptImageError('a row names no PNG filter')
+          rows.reverse()
+        }
+        const [row] = rows
         if (y < window.y) continue
         const at = band + bandRow * stride + pass.windowX * channels
         unpacker.unpack({ at: row, stride: 0, left }, { at, stride: 0 }, right - left, 1, across * channels)

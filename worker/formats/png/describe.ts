@@ -7,12 +7,15 @@ import { flatPicture } from '../shared/flat.ts'
 import { inflateWhole } from '../shared/inflate.ts'
 import { checkPage, checkRowBytes, checkSize, MAX_ICC_BYTES, MAX_PASS_PIXELS } from '../shared/limits.ts'
 import { type Channel, type Packing, paletteChannels, rowBytesOf } from '../shared/unpacker.ts'
+import { startOfZeros } from '../shared/zeroed-tail.ts'
 import { type Chunk, searchTail, walkHeader } from './chunks.ts'
 import { readText, TEXT_CHUNKS } from './text.ts'
 
 export interface PngLayout {
   /** Of the first IDAT chunk. */
   readonly offset: number
+  /** Where the file ends, or its zeroed tail begins. */
+  readonly end: number
   readonly interlaced: boolean
   readonly kind: string
   readonly packing: Packing
@@ -84,6 +87,7 @@ async function readDescription({ reader }: Input): Promise<Description<PngLayout
   if (rowBytes * height > (reader.size - offset) * BEST_DEFLATE_RATIO)
     throw new CorruptImageError(`it is truncated: ${width}x${height} pixels cannot fit in ${reader.size} bytes`)
   await searchTail(reader, offset, ['eXIf', ...TEXT_CHUNKS], visit)
+  const end = await startOfZeros(reader, { offset, length: reader.size - offset })
 
   const { channels, key } = readChannels(header, first.get('PLTE'), first.get('tRNS'))
   const profile = first.get('iCCP')
@@ -98,8 +102,10 @@ async function readDescription({ reader }: Input): Promise<Description<PngLayout
       alpha: channels.length % 2 === 0 || key !== undefined,
       ...(icc && { icc: new Uint8Array(icc) }),
     },
+    ...(bits > 8 && { deep: true }),
+    ...(end < reader.size && { revision: 'zeroed' }),
     ...readMetadata({ ...texts, exif: first.get('eXIf') ?? texts.exif }),
-    layout: { offset, interlaced, kind: `${bits}-bit ${header.kind}`, packing, ...(key && { key }) },
+    layout: { offset, end, interlaced, kind: `${bits}-bit ${header.kind}`, packing, ...(key && { key }) },
   }
 }
 

@@ -3,6 +3,7 @@
 import type { Band } from '../../contracts/format.ts'
 import type { Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
+import { free } from '../../runtime/buffers.ts'
 import { bandRowsFor } from './flat.ts'
 
 /** A rectangle of the picture. Each pixel is R, G, B and A from the low byte up, and starts as transparent black. */
@@ -42,11 +43,15 @@ export async function* paintedBands(
 ): AsyncGenerator<Band> {
   const rows = slabRows(window, maxBytes)
   const buffer = new Uint32Array(window.width * rows)
-  for (let top = 0; top < window.height; top += rows) {
-    const height = Math.min(rows, window.height - top)
-    const pixels = buffer.subarray(0, window.width * height).fill(0)
-    await paint({ ...window, y: window.y + top, height, pixels })
-    yield* rgbaBands(new Uint8Array(pixels.buffer, 0, pixels.byteLength), window.width, channels)
+  try {
+    for (let top = 0; top < window.height; top += rows) {
+      const height = Math.min(rows, window.height - top)
+      const pixels = buffer.subarray(0, window.width * height).fill(0)
+      await paint({ ...window, y: window.y + top, height, pixels })
+      yield* rgbaBands(new Uint8Array(pixels.buffer, 0, pixels.byteLength), window.width, channels)
+    }
+  } finally {
+    free(buffer)
   }
 }
 

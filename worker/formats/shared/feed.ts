@@ -2,6 +2,7 @@ import type { Chunks } from '../../../wasm/decompress.ts'
 import type { ByteRange, ByteReader } from '../../contracts/file.ts'
 import type { Scope } from '../../contracts/scope.ts'
 import { CorruptImageError } from '../../errors.ts'
+import { Lease } from '../../runtime/buffers.ts'
 import { pause } from '../../runtime/lifetime.ts'
 
 export type { Chunks }
@@ -21,14 +22,32 @@ export function pacer(scope: Scope): Pace {
   }
 }
 
-/** A range in chunks. A short one is a single read, which the block cache may answer. */
-export async function* chunksOf(reader: ByteReader, range: ByteRange, chunkBytes: number): AsyncGenerator<Uint8Array> {
-  if (range.length <= chunkBytes) yield await reader.read(range.offset, range.length)
-  else yield* reader.stream(range, chunkBytes)
+/** What `work` makes of a range, which is held until it has ended. */
+export async function* withRange<T>(
+  reader: ByteReader,
+  range: ByteRange,
+  work: (bytes: Uint8Array) => AsyncIterable<T> | Iterable<T>,
+): AsyncGenerator<T> {
+  const lease = new Lease()
+  try {
+    yield* work(await reader.read(range.offset, range.length, lease))
+  } finally {
+    lease.release()
+  }
 }
+
+/** A range in chunks, each valid until the next. A short one is a single read, which the block cache may answer. */
+export const chunksOf = (reader: ByteReader, range: ByteRange, chunkBytes: number): AsyncIterable<Uint8Array> =>
+  range.length > chunkBytes
+    ? reader.stream(range, chunkBytes, { reuse: true })
+    : withRange(reader, range, (bytes) => [bytes])
 
 /** Hands out a stream in pieces of the lengths asked for. A stream that ends early is a damaged image. */
 export class Feed {
+  /** How many bytes have been handed out. */
+  position = 0
+  /** Whether more was asked for than the stream had. */
+  ranOut = false
   readonly #chunks: AsyncIterator<Uint8Array> | Iterator<Uint8Array>
   readonly #pace?: Pace
   #chunk: Uint8Array = new Uint8Array(0)
@@ -41,8 +60,9 @@ export class Feed {
 
   /** From 1 to `most` bytes, valid until the next call. */
   async next(most: number): Promise<Uint8Array> {
-    while (this.#used === this.#chunk.length) {
+    while (this.#used >= this.#chunk.length) {
       const { done, value } = await this.#chunks.next()
+      this.ranOut = done === true
       if (done) throw new CorruptImageError('its pixel data ends early')
       this.#chunk = value
       this.#used = 0
@@ -50,6 +70,7 @@ export class Feed {
     }
     const piece = this.#chunk.subarray(this.#used, this.#used + most)
     this.#used += piece.length
+    this.position += piece.length
     return piece
   }
 

@@ -1,10 +1,13 @@
 import { constants, createInflate, createZstdDecompress, inflateSync, zstdDecompressSync } from 'node:zlib'
 import type { Chunks } from '../../../wasm/decompress.ts'
 import { CorruptImageError, HttpError } from '../../errors.ts'
+import { free } from '../../runtime/buffers.ts'
 
 const CHUNK_BYTES = 1 << 17
 /** Data that gives no more than this is decompressed in one call, which costs less than a stream. */
 const MAX_WHOLE_BYTES = 1 << 20
+/** A smaller buffer may be cut from a pool that others share. */
+const LEAST_FREED_BYTES = 64 << 10
 const ZSTD_WINDOW_BITS = 23
 
 export type Packer = 'deflate' | 'zstd'
@@ -50,7 +53,12 @@ async function* streamed(packer: Packer, chunks: Chunks): AsyncGenerator<Uint8Ar
     stream.destroy(error)
   })
   try {
-    yield* stream
+    for await (const chunk of stream as AsyncIterable<Uint8Array>) {
+      yield chunk
+      // zlib goes on in the same buffer until that is full.
+      if (chunk.byteOffset + chunk.length === chunk.buffer.byteLength && chunk.buffer.byteLength >= CHUNK_BYTES)
+        free(chunk)
+    }
   } catch (cause) {
     if (cause === sourceFailure || cause instanceof HttpError) throw cause
     throw new CorruptImageError(`its ${packer} data is not valid (${(cause as Error).message})`, { cause })
@@ -60,9 +68,17 @@ async function* streamed(packer: Packer, chunks: Chunks): AsyncGenerator<Uint8Ar
   }
 }
 
-/** Decompresses data that should give `length` bytes. The output waits for its consumer, however well it is packed. */
+function* lent(bytes: Uint8Array): Generator<Uint8Array> {
+  try {
+    yield bytes
+  } finally {
+    if (bytes.length >= LEAST_FREED_BYTES) free(bytes)
+  }
+}
+
+/** Decompresses data that should give `length` bytes, each chunk valid until the next. The output waits for its consumer, however well it is packed. */
 export function inflate(packer: Packer, chunks: Chunks, length: number): Chunks {
   const single = Array.isArray(chunks) && chunks.length === 1 && length <= MAX_WHOLE_BYTES
   const whole = single && inflateWhole(chunks[0], length, packer)
-  return whole ? [whole] : streamed(packer, chunks)
+  return whole ? lent(whole) : streamed(packer, chunks)
 }

@@ -1,8 +1,10 @@
 import { type Band, channelCount, type DecodeRequest, type Decoding, type Master } from '../../contracts/format.ts'
 import { area, intersection, type Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
+import { free, Lease, withLease } from '../../runtime/buffers.ts'
 import { type Canvas, canvasBytes, forEachRow, paintedBands, rgbaBands } from '../shared/canvas.ts'
 import { chunksOf, Feed, pacer } from '../shared/feed.ts'
+import { notePatch } from '../shared/patch.ts'
 import type { Frame, WebpLayout } from './describe.ts'
 import { decodeBitstream, webpBytes } from './picture.ts'
 
@@ -28,12 +30,14 @@ function paintFrame(canvas: Canvas, frame: Frame, part: Rect, source: Uint32Arra
   })
 }
 
-async function paintAnimation({ reader, description, scope }: Master<WebpLayout>, canvas: Canvas): Promise<void> {
+async function paintAnimation(master: Master<WebpLayout>, canvas: Canvas): Promise<void> {
+  const { reader, description, scope } = master
+  const lease = new Lease()
   const { frames } = description.layout
   const last = frames[frames.length - 1]
   const pace = pacer(scope)
   let at = frames[0].start
-  const feed = new Feed(chunksOf(reader, { offset: at, length: last.end - at }, CHUNK_BYTES))
+  const feed = new Feed(chunksOf(reader, { offset: at, length: Math.min(last.end, reader.size) - at }, CHUNK_BYTES))
   try {
     for (const frame of frames) {
       const part = intersection(frame, canvas)
@@ -42,11 +46,13 @@ async function paintAnimation({ reader, description, scope }: Master<WebpLayout>
         forEachRow(canvas, part, (start) => canvas.pixels.fill(0, start, start + part.width))
         continue
       }
-      const chunks = new Uint8Array(frame.end - frame.start)
+      const chunks = lease.allocate(frame.end - frame.start)
       await feed.skip(frame.start - at)
       await feed.fill(chunks)
       at = frame.end
-      paintFrame(canvas, frame, part, new Uint32Array((await decodeBitstream(chunks, frame)).buffer))
+      const pixels = lease.hold(await decodeBitstream(chunks, frame, (flaw) => notePatch(master, flaw)))
+      paintFrame(canvas, frame, part, new Uint32Array(pixels.buffer))
+      lease.release()
       await pace(4 * area(frame))
     }
   } finally {
@@ -55,18 +61,26 @@ async function paintAnimation({ reader, description, scope }: Master<WebpLayout>
 }
 
 /** The window is cut out inside the decoded picture, so a large one is never held twice. */
-async function* stillBands({ reader, description }: Master<WebpLayout>, window: Rect): AsyncGenerator<Band> {
+async function* stillBands(master: Master<WebpLayout>, window: Rect): AsyncGenerator<Band> {
+  const { reader, description } = master
   const [frame] = description.layout.frames
-  const pixels = await decodeBitstream(await reader.read(frame.start, frame.end - frame.start), frame)
-  const stride = 4 * window.width
-  forEachRow(frame, window, (start, y) => pixels.copyWithin((y - window.y) * stride, 4 * start, 4 * start + stride))
-  yield* rgbaBands(pixels.subarray(0, window.height * stride), window.width, channelCount(description.colour))
+  const pixels = await withLease(async (lease) => {
+    const chunks = await reader.read(frame.start, Math.min(frame.end, reader.size) - frame.start, lease)
+    return decodeBitstream(chunks, frame, (flaw) => notePatch(master, flaw))
+  })
+  try {
+    const stride = 4 * window.width
+    forEachRow(frame, window, (start, y) => pixels.copyWithin((y - window.y) * stride, 4 * start, 4 * start + stride))
+    yield* rgbaBands(pixels.subarray(0, window.height * stride), window.width, channelCount(description.colour))
+  } finally {
+    free(pixels)
+  }
 }
 
 export function decodeWebpPage(master: Master<WebpLayout>, { window }: DecodeRequest): Decoding {
   const { layout, colour } = master.description
   const bytesOf = (frame: Frame) =>
-    webpBytes(frame, frame.lossless || frame.alpha, frame.end - frame.start) + frame.end - frame.start
+    webpBytes(frame, frame.lossless || frame.alpha, frame.end - frame.start) + 2 * (frame.end - frame.start)
   const bytes = layout.frames.reduce((most, frame) => Math.max(most, bytesOf(frame)), 0)
   if (!layout.animated) return { bytes, bands: () => stillBands(master, window) }
   return {

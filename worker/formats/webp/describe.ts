@@ -5,11 +5,12 @@ import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { type Rect, sameSize } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
+import { withLease } from '../../runtime/buffers.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { framesToPaint } from '../shared/animation.ts'
 import { flatPicture } from '../shared/flat.ts'
 import { checkFileSize, checkPage, MAX_ICC_BYTES, MAX_PAGES } from '../shared/limits.ts'
-import { type Bitstream, checkWebpSize, findBitstream, type RiffChunk, riffChunks } from './picture.ts'
+import { type Bitstream, checkWebpSize, endsInZeros, findBitstream, type RiffChunk, riffChunks } from './picture.ts'
 
 export interface Frame extends Rect, Bitstream {
   /** It replaces what is under it, having no alpha or not being blended. */
@@ -31,6 +32,7 @@ const DISPOSE_FLAG = 1
 const NO_BLEND_FLAG = 2
 
 function readFrame(file: Buffer, { offset, length }: RiffChunk): Frame {
+  if (offset + length > file.length) throw new CorruptImageError('it is truncated')
   const picture = findBitstream(file, offset + FRAME_HEADER_BYTES, offset + length)
   const [x, y] = [0, 3].map((at) => 2 * file.readUIntLE(offset + at, 3))
   const flags = file[offset + 15]
@@ -50,7 +52,9 @@ function parse(file: Buffer, page: number): Description<WebpLayout> {
     .toArray()
   if (chunks.length > MAX_PAGES) throw new UnsupportedImageError(`it has over ${MAX_PAGES} frames`)
   const data = (type: string, limit: number) => {
-    const chunk = chunks.find((candidate) => candidate.type === type && candidate.length <= limit)
+    const chunk = chunks.find(
+      (candidate) => candidate.type === type && candidate.length <= Math.min(limit, end - candidate.offset),
+    )
     return chunk && file.subarray(chunk.offset, chunk.offset + chunk.length)
   }
   const frames = chunks.filter(({ type }) => type === 'ANMF').map((chunk) => readFrame(file, chunk))
@@ -77,12 +81,13 @@ function parse(file: Buffer, page: number): Description<WebpLayout> {
     pageCount: frames.length,
     colour: { model: 'rgb', alpha, ...(icc && { icc: new Uint8Array(icc) }) },
     ...readMetadata({ exif: data('EXIF', MAX_METADATA_BYTES), xmp: data('XMP ', MAX_METADATA_BYTES) }),
+    ...(needed.some(({ start, end }) => endsInZeros(file.subarray(start, end))) && { revision: 'zeroed' }),
     layout: { animated, frames: needed },
   }
 }
 
 export function describeWebp({ reader, page, scope }: Input): Promise<Description<WebpLayout>> {
   checkFileSize(reader.size, 'a WebP file', MAX_FILE_BYTES)
-  const work = async () => parse(bufferOf(await reader.read(0, reader.size)), page)
+  const work = () => withLease(async (lease) => parse(bufferOf(await reader.read(0, reader.size, lease)), page))
   return budget.spend(Math.ceil(1.2 * reader.size) + 3 * MB, scope.signal, work)
 }
