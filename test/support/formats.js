@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import sharp from 'sharp'
+import { describe, formatNamed } from '../../worker/formats/index.ts'
 import { decodeWindow, openBytes } from './direct.js'
 import { crop, onWhite, randomWindow } from './make/samples.js'
 import { maxDifference, seededRandom, toPixels } from './pixels.js'
@@ -9,9 +10,9 @@ export async function assertDecodes(
   format,
   file,
   expected,
-  { tolerance = 0, seed = 1, page, compare = (pixels) => pixels } = {},
+  { tolerance = 0, seed = 1, page, settings, compare = (pixels) => pixels } = {},
 ) {
-  const master = await openBytes(format, file, { page })
+  const master = await openBytes(format, file, { page, settings })
   const random = seededRandom(seed)
   const whole = { x: 0, y: 0, width: expected.width, height: expected.height }
   assert.deepEqual([master.description.width, master.description.height], [expected.width, expected.height])
@@ -34,3 +35,9 @@ export const assertRefused = (format, file, status, message, options) =>
 /** Refused from its headers alone. */
 export const assertRefusedAtOnce = (format, file, status, message, options) =>
   assert.rejects(async () => openBytes(format, file, options), { status, message })
+
+/** Whichever built-in format a file is in, with the tone that the server would give it. */
+export const anyFormat = {
+  describe,
+  decode: (master, request) => formatNamed(master.description.format, master.scope).decode(master, request),
+}

@@ -135,8 +135,8 @@ export interface Format<Layout = unknown> {
    * Asked only when the stored colours need no conversion. Reserves its own memory.
    */
   asJpeg?(master: Master<Layout>, request: Required<DecodeRequest>): Promise<Uint8Array | undefined>
-  /** The upright size of every page, exactly as `describe` would give it, from one pass over the file. */
-  pageSizes?(input: Input): Promise<Size[]>
+  /** The upright size of every page, as `describe` would give it. Undefined, or missing, where this call could not tell. */
+  pageSizes?(input: Input): Promise<(Size | undefined)[]>
   /** Builds and stores the whole index that `decode` would extend bit by bit, and so finds damage anywhere in it. */
   index?(master: Master<Layout>): Promise<void>
   /** The least and the most of the samples, where decoding to 8 bits cannot tell them. The caller holds no reservation. */

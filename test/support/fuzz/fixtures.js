@@ -5,11 +5,13 @@ import { encodePackaged } from '../jp2/packaged.js'
 import { makeBmp } from '../make/bmp.js'
 import { makeGif } from '../make/gif.js'
 import { makeJpeg } from '../make/jpeg.js'
+import { oldJpegTiff } from '../make/old-jpeg.js'
 import { makePdf } from '../make/pdf.js'
 import { chunk, makePng } from '../make/png.js'
 import { randomBytes, randomSamples } from '../make/samples.js'
 import { makeTiff, rationals, tiffImage, writeTiff } from '../make/tiff.js'
 import { animatedWebp } from '../make/webp.js'
+import { numbersOf, wideTiff } from '../make/wide-tiff.js'
 import { fromPixels, picture } from '../pixels.js'
 
 const size = { width: 45, height: 38 }
@@ -63,6 +65,14 @@ export const FIXTURES = {
   'tiff/jpeg-tiles': vipsTiff({ compression: 'jpeg', tile: true, pyramid: true }),
   'tiff/jpeg-strips': vipsTiff({ compression: 'jpeg', quality: 95 }),
   'tiff/webp': vipsTiff({ compression: 'webp', tile: true }),
+  'tiff/float': (seed) =>
+    wideTiff({ ...numbersOf(samples(seed, 3, 8)), bits: 24, kind: 'float', predictor: 3, tags: { 42113: '7' } }),
+  'tiff/mask': (seed) =>
+    writeTiff([
+      tiffImage(samples(seed, 1, 16), { tags: { 281: 65000 } }),
+      tiffImage(samples(seed, 1, 1), { tags: { 254: 4 } }),
+    ]),
+  'tiff/old-jpeg': async (seed) => oldJpegTiff(picture(48, 32, 3, seed), { tables: 'fields', rows: 16 }),
   'tiff/pages': (seed) => {
     const level = (width, tags) => tiffImage(samples(seed, 1, 8, { width, height: width }), { tile: [16, 16], tags })
     return writeTiff([{ ...level(32), below: [level(16, { 254: 1 })] }, level(20), level(10)])

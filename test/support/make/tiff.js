@@ -2,7 +2,7 @@
 import { deflateSync, zstdCompressSync } from 'node:zlib'
 import { fax, lzw, packBits, packSamples, reverseBits } from './bits.js'
 
-const SIZES = { 2: 1, 3: 2, 4: 4, 5: 4, 7: 1, 16: 8 }
+const SIZES = { 2: 1, 3: 2, 4: 4, 5: 4, 7: 1, 12: 8, 16: 8 }
 const COMPRESSORS = {
   none: [1, (lines) => Buffer.concat(lines)],
   lzw: [5, (lines) => lzw(Buffer.concat(lines))],
@@ -12,6 +12,8 @@ const COMPRESSORS = {
   zstd: [50000, (lines) => zstdCompressSync(Buffer.concat(lines))],
 }
 const FAXES = { rle: [2, 0], g3: [3, 0], g3Fill: [3, 4], g32d: [3, 1], g32dFill: [3, 5], g4: [4, 0] }
+
+export const bitsOfDouble = (value) => new BigUint64Array(Float64Array.of(value).buffer)[0]
 
 export const rationals = (...pairs) => ({ type: 5, values: pairs.flat() })
 
@@ -104,7 +106,9 @@ export function writeTiff(directories, { big = false, bigEndian = false, gap = 0
     const entries = fields.flatMap(([tag, value]) => {
       const { type, values, count = values.length / (type === 5 ? 2 : 1) } = fieldOf(value)
       const bytes =
-        SIZES[type] === 1 ? Buffer.from(values) : Buffer.concat(values.map((one) => number(one, SIZES[type])))
+        SIZES[type] === 1
+          ? Buffer.from(values)
+          : Buffer.concat(values.map((one) => number(type === 12 ? bitsOfDouble(one) : one, SIZES[type])))
       const place = bytes.length > word ? number(append(bytes), word) : Buffer.concat([bytes], word)
       return [number(tag, 2), number(type, 2), number(count, word), place]
     })

@@ -18,7 +18,7 @@ export interface RawMetadata {
   readonly xmp?: Uint8Array
 }
 
-const isOrientation = (value: unknown): value is Orientation =>
+export const isOrientation = (value: unknown): value is Orientation =>
   typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= 8
 
 function unlessBroken<Raw, Parsed>(raw: Raw | undefined, read: (raw: Raw) => Parsed): Parsed | undefined {

@@ -7,6 +7,8 @@ const square = (side: number) => ({ width: side, height: side })
 
 /** The pixels that share a lossy block, or their chrominance, with those of `box`. */
 export function codedWith({ codec, segment, pixels, jpegSubsampling = 2 }: Image, box: Rect): Rect {
+  // A wavelet spreads a pixel over all of its codestream.
+  if (codec === 'JPEG 2000') return wholeBlocks(box, segment, 0)
   if (codec === 'WebP') return macroblocksOf(box)
   // Only a segment's own header says whether its colours are subsampled, and files that declare none may have it.
   if (codec === 'JPEG' && pixels.samples > 1 && !pixels.planar)

@@ -1,7 +1,7 @@
 import type { ByteRange } from '../../contracts/file.ts'
-import type { Description, Input, Level } from '../../contracts/format.ts'
-import { CorruptImageError, HttpError } from '../../errors.ts'
-import { area } from '../../geometry.ts'
+import type { Description, Input } from '../../contracts/format.ts'
+import { CorruptImageError } from '../../errors.ts'
+import { type Size, uprightSize } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
 import type { Logger } from '../../runtime/log.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
@@ -11,16 +11,18 @@ import { type Directory, parseHeader } from '../metadata/ifd.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { BASELINE } from '../metadata/tag-names.ts'
 import { checkPage, checkSize, MAX_ICC_BYTES, MAX_PASS_PIXELS } from '../shared/limits.ts'
+import { cameraRaw, isCameraRaw } from '../shared/unread.ts'
+import { checkFirstSegment, checkTables, endsInZeros } from './checks.ts'
 import { TiffFile, valueRanges } from './file.ts'
-import { IMAGE_VALUES, type Image, readImage, type TiffLayout } from './image.ts'
-import { groupPages, halvingScale, levelsOf, type Page } from './pages.ts'
+import { IMAGE_VALUES, type Image, type TiffLayout } from './image.ts'
+import { imageOf, isDeep, isQuick, levelOf, readLevels } from './levels.ts'
+import { groupPages, levelsOf, type Outline, type Page } from './pages.ts'
+import { chooseTone, statedTone } from './range.ts'
 import { Tag } from './tags.ts'
 import { firstWindow, subdirectoryRanges, walkChain, walkSubdirectories } from './walk.ts'
 
 const EXIF_WINDOW = 16 << 10
 const MAX_LEVELS = 32
-/** A pyramid whose smallest level, or whose tiles, are larger than this does not answer every request quickly. */
-const QUICK_PIXELS = 2048 ** 2
 
 const PAGE_VALUES: ReadonlyMap<number, number> = new Map([
   ...[...BASELINE.tags.keys()].map((tag) => [tag, MAX_FIELD_BYTES] as const),
@@ -50,36 +52,31 @@ async function listPages(file: TiffFile, { reader, page, scope }: Input): Promis
   await file.load(alongside)
   const pages = groupPages(outlines)
   if (pages.length === 0) throw new CorruptImageError('none of its TIFF directories holds an image')
-  if (pages.length > 1 && scope.cache.write) pageLists.set(reader.key, pages, 180 * outlines.length)
+  if (pages.length > 1 && scope.cache.write) pageLists.set(reader.key, pages, 240 * outlines.length)
   return pages
 }
 
-/** Reduced images that cannot stand in for the full one are passed over. */
-async function readReductions(file: TiffFile, directories: Directory[], full: Image, log: Logger): Promise<Image[]> {
-  const images: Image[] = []
-  const kind = ({ pixels }: Image) => `${pixels.model} ${pixels.packing.channels.length}`
-  for (const directory of directories) {
-    const peek = await file.load(valueRanges(directory, IMAGE_VALUES))
-    try {
-      const image = readImage(file.fields(directory, peek, IMAGE_VALUES), file.header)
-      if (kind(image) === kind(full)) images.push(image)
-    } catch (error) {
-      if (!(error instanceof HttpError)) throw error
-      log.warn(`A reduced image of a TIFF file is ignored. ${error.message}`)
-    }
+/** Why release 0.1.0 may have stored other pixels for this page. Its tone is added later. */
+function revisionOf({ afterDoubt }: Page, [full, ...reduced]: Image[], levels: number, zeroed: boolean) {
+  const reasons = {
+    pages: afterDoubt,
+    levels: reduced.length + 1 < levels,
+    mask: full.mask,
+    'no data': full.pixels.noData,
+    'old-style JPEG': full.oldJpeg,
+    fax: full.codec === 'CCITT Group 4' || full.twoDimensionalFax,
+    zeroed,
   }
-  return images
+  return Object.entries(reasons)
+    .flatMap(([reason, holds]) => (holds ? reason : []))
+    .join()
 }
 
-function levelOf(image: Image, full: Image): Level {
-  const { width, height, tiled, segment } = image
-  const scale = halvingScale(full, image) ?? (width > height ? full.width / width : full.height / height)
-  return { width, height, scale, ...(tiled && { tile: segment }) }
-}
-
-function isQuick(images: readonly Image[]): boolean {
-  const quickLevel = (image: Image) => area(image.tiled ? image.segment : image) <= QUICK_PIXELS
-  return images[0].tiled && images.every(quickLevel) && area(images[images.length - 1]) <= QUICK_PIXELS
+/** The outlines of a page's levels, largest first, and all that belong to it. */
+async function outlinesOf(file: TiffFile, page: Page, log: Logger) {
+  const below = await walkSubdirectories(file, await file.directory(page.full.offset), log)
+  const companions = [...page.companions, ...below]
+  return { levels: levelsOf({ full: page.full, companions }).slice(0, MAX_LEVELS), companions }
 }
 
 async function describePage(file: TiffFile, input: Input): Promise<Description<TiffLayout>> {
@@ -88,50 +85,78 @@ async function describePage(file: TiffFile, input: Input): Promise<Description<T
   const pages = await listPages(file, input)
   checkPage(input.page, pages.length)
   const page = pages[input.page - 1]
-  const below = await walkSubdirectories(file, await file.directory(page.full.offset), log)
-  const directories: Directory[] = []
-  for (const { offset } of levelsOf({ ...page, companions: [...page.companions, ...below] }).slice(0, MAX_LEVELS))
-    directories.push(await file.directory(offset))
-
-  const [directory, ...reduced] = directories
+  const { levels, companions } = await outlinesOf(file, page, log)
+  const directory = await file.directory(levels[0].offset)
   const peek = await file.load(pageRanges(file, directory))
   const fields = file.fields(directory, peek, PAGE_VALUES)
-  const full = readImage(fields, header)
+  const full = await imageOf(file, fields)
+  await checkTables(file, directory, full)
   const icc = fields.bytes(Tag.icc)
   if (!icc && directory.entries.has(Tag.icc))
     log.warn('The ICC profile of a TIFF file is ignored: it is cut short or too large')
-  const colour = {
-    model: full.pixels.model,
-    alpha: full.pixels.alpha !== 'none',
-    ...(icc && { icc: new Uint8Array(icc) }),
-  }
   const embedded = readMetadata({
     exif: { header, directory, peek },
     iptc: fields.bytes(Tag.iptc) ?? fields.bytes(Tag.photoshop),
     xmp: fields.bytes(Tag.xmp),
   })
-  const images = [full, ...(await readReductions(file, reduced, full, log))]
+  const images = await readLevels(file, full, levels.slice(1), companions, log)
   checkSize(images[images.length - 1], 'a TIFF without a pyramid', MAX_PASS_PIXELS)
+  await checkFirstSegment(file, input, images)
+  const quick = isQuick(images)
+  const revision = revisionOf(page, images, levels.length, !quick && (await endsInZeros(file, directory, full)))
+  const tone = statedTone(fields, full.pixels)
   return {
     format: 'tiff',
     width: full.width,
     height: full.height,
     pageCount: pages.length,
     levels: images.map((image) => levelOf(image, full)),
-    access: isQuick(images) ? 'random' : 'sequential',
-    colour,
+    access: quick ? 'random' : 'sequential',
+    colour: {
+      model: full.pixels.model,
+      alpha: full.pixels.alpha !== 'none' || images[0].mask !== undefined,
+      ...(icc && { icc: new Uint8Array(icc) }),
+    },
+    ...(isDeep(full) && { deep: true }),
+    ...(tone && { tone }),
+    ...(revision && { revision }),
     ...embedded,
     layout: { big: header.big, images },
   }
 }
 
-export async function describeTiff(input: Input): Promise<Description<TiffLayout>> {
-  const { reader, scope } = input
+async function withFile<Result>({ reader, scope }: Input, work: (file: TiffFile) => Promise<Result>): Promise<Result> {
   const head = await reader.read(0, Math.min(HEAD_BYTES, reader.size))
   const header = parseHeader(head, reader.size)
   if (!header) throw new CorruptImageError('its TIFF header is cut short')
+  if (isCameraRaw(head.subarray(0, 16))) throw cameraRaw()
   const room = Math.min(Math.max(Math.ceil(reader.size / 16), 4 * MB), 16 * MB)
   // What is kept, and one more load: the tail, a profile and metadata.
   const bytes = Math.min(2 * room + MAX_ICC_BYTES + 3 * MAX_METADATA_BYTES, 8 * reader.size + MB)
-  return budget.spend(bytes, scope.signal, () => describePage(new TiffFile(reader, header, head, room), input))
+  return budget.spend(bytes, scope.signal, async () => {
+    const file = new TiffFile(reader, header, head, room)
+    return work(file).finally(() => file.close())
+  })
+}
+
+export async function describeTiff(input: Input): Promise<Description<TiffLayout>> {
+  const { tone: stated, ...description } = await withFile(input, (file) => describePage(file, input))
+  const tone = await chooseTone(input, description.layout.images, stated)
+  return { ...description, ...(tone && { tone }) }
+}
+
+export const tiffPageSizes = (input: Input): Promise<Size[]> =>
+  withFile(input, async (file) => {
+    const sizes: Size[] = []
+    for (const page of await listPages(file, input)) {
+      // Only below a thumbnail can there be a larger image.
+      const full = page.full.role === 'reduced' ? (await outlinesOf(file, page, input.scope.log)).levels[0] : page.full
+      sizes.push(uprightSize(full, full.orientation ?? (await orientationInXmp(file, full))))
+    }
+    return sizes
+  })
+
+async function orientationInXmp(file: TiffFile, { xmp }: Outline) {
+  const readable = xmp && xmp.length <= MAX_METADATA_BYTES
+  return readMetadata({ xmp: readable ? await file.bytesAt(xmp.offset, xmp.length) : undefined }).orientation
 }

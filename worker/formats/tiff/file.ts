@@ -1,5 +1,6 @@
 import type { ByteRange, ByteReader } from '../../contracts/file.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
+import { Lease } from '../../runtime/buffers.ts'
 import {
   type Directory,
   inlineNumber,
@@ -8,9 +9,11 @@ import {
   type Peek,
   parseDirectory,
   type TiffHeader,
+  TYPE_BYTES,
 } from '../metadata/ifd.ts'
 
 const MAX_ROUND_TRIPS = 600
+const FAR_MS = 10
 const LONGEST_DIRECTORY = 16 + 20 * MAX_ENTRIES
 
 interface Block {
@@ -42,6 +45,8 @@ export class TiffFile {
   readonly room: number
   roundTrips = 0
   readonly #reader: ByteReader
+  readonly #lease = new Lease()
+  #leased = 0
   #blocks: Block[]
 
   constructor(reader: ByteReader, header: TiffHeader, head: Uint8Array, room: number) {
@@ -49,6 +54,11 @@ export class TiffFile {
     this.header = header
     this.room = room
     this.#blocks = [{ offset: 0, bytes: head }]
+  }
+
+  /** Whether a round trip costs more than reading a megabyte. */
+  get isFar(): boolean {
+    return (this.#reader.roundTripMs ?? FAR_MS) >= FAR_MS
   }
 
   /** Reads, in one round trip, the ranges that are not at hand. They are cut to the file. */
@@ -62,13 +72,20 @@ export class TiffFile {
       throw new UnsupportedImageError(
         `listing its pages takes over ${MAX_ROUND_TRIPS} reads; split it into smaller files`,
       )
-    const read = await this.#reader.readRanges(missing)
+    // A lease frees nothing until the end, so a long walk leaves what it drops to the collector.
+    this.#leased += missing.reduce((sum, { length }) => sum + length, 0)
+    const read = await this.#reader.readRanges(missing, 0, this.#leased <= this.room ? this.#lease : undefined)
     const all = [...this.#blocks, ...read.map((bytes, i) => ({ offset: missing[i].offset, bytes }))]
     let held = all.reduce((sum, { bytes }) => sum + bytes.length, 0)
     let first = 0
     while (held > this.room) held -= all[first++].bytes.length
     this.#blocks = all.slice(first)
     return peekInto(all)
+  }
+
+  /** Nothing that was read may be used after this. */
+  close(): void {
+    this.#lease.release()
   }
 
   directoryAtHand(offset: number): Directory | undefined {
@@ -86,6 +103,21 @@ export class TiffFile {
 
   inline(directory: Directory, tag: number): number | undefined {
     return inlineNumber(directory, tag, this.header)
+  }
+
+  /** Up to `count` numbers from the start of the first of these fields that the directory has. */
+  async firstNumbers(directory: Directory, tags: number[], count: number): Promise<number[]> {
+    const [entry] = tags.flatMap((tag) => directory.entries.get(tag) ?? [])
+    if (!entry) return []
+    const length = Math.min(entry.count, count) * TYPE_BYTES[entry.type]
+    const bytes = entry.inline?.subarray(0, length) ?? (await this.bytesAt(entry.offset, length))
+    return bytes.length === length ? numbersOf(bytes, entry.type, this.header.littleEndian) : []
+  }
+
+  /** Up to `most` bytes: fewer where the file ends. */
+  async bytesAt(offset: number, most: number): Promise<Uint8Array> {
+    const length = Math.min(most, this.header.size - offset)
+    return (length > 0 && (await this.load([{ offset, length }]))(offset, length)) || new Uint8Array(0)
   }
 
   fields(directory: Directory, peek: Peek, limits: ReadonlyMap<number, number>): Fields {

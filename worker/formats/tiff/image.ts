@@ -6,8 +6,9 @@ import { checkRowBytes, checkSize } from '../shared/limits.ts'
 import { rowBytesOf } from '../shared/unpacker.ts'
 import { checkWebpSize } from '../webp/picture.ts'
 import type { Fields } from './file.ts'
+import type { OldJpeg } from './old-jpeg.ts'
 import { MAX_SAMPLES, type Pixels, readPixels } from './pixels.ts'
-import { CODECS, type Codec, OLD_JPEG, OTHER_CODECS, Tag } from './tags.ts'
+import { CODECS, type Codec, OTHER_CODECS, Tag } from './tags.ts'
 
 /** A number for each segment: few enough to be given here, or left in the file until they are needed. */
 export type Table = { readonly values: readonly number[] } | { readonly offset: number; readonly type: number }
@@ -16,17 +17,20 @@ export interface Image extends Size {
   readonly tiled: boolean
   readonly segment: Size
   readonly offsets: Table
-  /** Missing in some old files. A segment may then run to the end of the file. */
+  /** Missing, or all zeros, in some files. A segment may then run up to the next, or to the end of the file. */
   readonly byteCounts?: Table
   readonly littleEndian: boolean
   readonly codec: Codec
-  readonly differenced: boolean
+  readonly predictor: (typeof PREDICTORS)[number]
   readonly lowBitFirst: boolean
   readonly twoDimensionalFax: boolean
   readonly jpegTables?: Uint8Array
   /** The largest subsampling that the directory gives for JPEG data, where that is more than the usual 2. */
   readonly jpegSubsampling?: number
+  readonly oldJpeg?: OldJpeg
   readonly pixels: Pixels
+  /** An image of the same size that says which pixels are there. */
+  readonly mask?: Image
 }
 
 export interface TiffLayout {
@@ -40,6 +44,13 @@ export const IMAGE_VALUES: ReadonlyMap<number, number> = new Map([
   [Tag.bitsPerSample, 8 * MAX_SAMPLES],
   [Tag.extraSamples, 8 * MAX_SAMPLES],
   [Tag.sampleFormat, 8 * MAX_SAMPLES],
+  [Tag.maxSampleValue, 8 * MAX_SAMPLES],
+  [Tag.leastValue, 8 * MAX_SAMPLES],
+  [Tag.mostValue, 8 * MAX_SAMPLES],
+  [Tag.noData, 400],
+  [Tag.jpegQuantisers, 32],
+  [Tag.jpegDcTables, 32],
+  [Tag.jpegAcTables, 32],
   [Tag.colourMap, 6 << 16],
   [Tag.jpegTables, 16 << 10],
   [Tag.ycbcrCoefficients, 24],
@@ -47,9 +58,11 @@ export const IMAGE_VALUES: ReadonlyMap<number, number> = new Map([
   [Tag.referenceBlackWhite, 48],
 ])
 
+const PREDICTORS = ['none', 'horizontal', 'floating-point'] as const
+const MAX_JPEG_2000_PIXELS = 2048 ** 2
 const MAX_SEGMENTS = 1 << 24
 const MAX_TILE_PIXELS = 8192 ** 2
-const INTEGER_TYPES = [3, 4, 13, 16, 18]
+const INTEGER_TYPES = [3, 4, 8, 9, 13, 16, 17, 18]
 
 /** The most that each codec can shrink its data. */
 const BEST_RATIO: Partial<Record<Codec, number>> = { none: 1, PackBits: 64, deflate: 1040, LZW: 2800, JPEG: 1100 }
@@ -86,36 +99,33 @@ function readCodec(fields: Fields): Codec {
 function checkCodecFits(codec: Codec, { bits, samples, planar }: Pixels): void {
   const fits = codec.startsWith('CCITT')
     ? bits === 1 && samples === 1
-    : codec === 'JPEG'
+    : codec.startsWith('JPEG')
       ? bits === 8 && (planar || samples <= 4)
       : codec !== 'WebP' || (bits === 8 && !planar && (samples === 3 || samples === 4))
   if (!fits) throw new UnsupportedImageError(`it uses ${codec} compression for ${samples} samples of ${bits} bits`)
 }
 
-function isDifferenced(fields: Fields, codec: Codec, bits: number): boolean {
-  const predictor = ['LZW', 'deflate', 'zstd'].includes(codec) ? (fields.number(Tag.predictor) ?? 1) : 1
-  if (predictor > 2 || (predictor === 2 && bits % 8 !== 0))
-    throw new UnsupportedImageError(`it uses predictor ${predictor} on samples of ${bits} bits`)
-  return predictor === 2
+function readPredictor(fields: Fields, codec: Codec): Image['predictor'] {
+  const code = ['LZW', 'deflate', 'zstd'].includes(codec) ? fields.number(Tag.predictor) || 1 : 1
+  if (!PREDICTORS[code - 1]) throw new UnsupportedImageError(`it uses predictor ${code}`)
+  return PREDICTORS[code - 1]
 }
 
-function readTable(fields: Fields, tags: number[], count: number, fileSize: number): Table | undefined {
+/** The table, or why it cannot be used. */
+function readTable(fields: Fields, tags: number[], count: number, fileSize: number): Table | string {
   const tag = tags.find((candidate) => fields.directory.entries.has(candidate))
   const entry = tag && fields.directory.entries.get(tag)
-  if (!entry) return undefined
+  if (!entry) return 'it does not say where its pixels are'
   if (entry.count < count || !INTEGER_TYPES.includes(entry.type))
-    throw new CorruptImageError(`its size takes ${count} strips or tiles, and it lists ${entry.count}`)
+    return `its size takes ${count} strips or tiles, and it lists ${entry.count}`
   if (entry.inline) return { values: fields.numbers(tag) ?? [] }
   if (entry.offset + count * TYPE_BYTES[entry.type] > fileSize)
-    throw new CorruptImageError('it is truncated, or its list of strips or tiles lies outside it')
+    return 'it is truncated, or its list of strips or tiles lies outside it'
   return { offset: entry.offset, type: entry.type }
 }
 
-function readSegments(fields: Fields, size: Size, pixels: Pixels, fileSize: number) {
-  // Of the many forms of old-style JPEG, this reads the one that holds an ordinary JPEG stream.
-  const stream = fields.number(Tag.compression) === OLD_JPEG && fields.number(Tag.jpegInterchangeFormat)
-  if (stream && !pixels.planar) return { tiled: false, segment: size, offsets: { values: [stream] } }
-
+function readSegments(fields: Fields, size: Size, pixels: Pixels, fileSize: number, oldJpeg?: OldJpeg) {
+  if (oldJpeg?.wholeAt) return { tiled: false, segment: size, offsets: { values: [oldJpeg.wholeAt] } }
   const tileWidth = fields.number(Tag.tileWidth)
   const tiled = tileWidth !== undefined
   const segment = tiled
@@ -125,33 +135,38 @@ function readSegments(fields: Fields, size: Size, pixels: Pixels, fileSize: numb
   const count = segmentCount({ ...size, segment, pixels })
   if (count > MAX_SEGMENTS) throw new UnsupportedImageError(`it has over ${MAX_SEGMENTS} strips or tiles`)
   const offsets = readTable(fields, [Tag.tileOffsets, Tag.stripOffsets], count, fileSize)
-  if (!offsets) throw new CorruptImageError('it does not say where its pixels are')
+  if (typeof offsets === 'string') throw new CorruptImageError(offsets)
   const byteCounts = readTable(fields, [Tag.tileByteCounts, Tag.stripByteCounts], count, fileSize)
-  return { tiled, segment, offsets, ...(byteCounts && { byteCounts }) }
+  return { tiled, segment, offsets, ...(typeof byteCounts !== 'string' && { byteCounts }) }
 }
 
-export function readImage(fields: Fields, { littleEndian, size: fileSize }: TiffHeader): Image {
+export function readImage(fields: Fields, { littleEndian, size: fileSize }: TiffHeader, oldJpeg?: OldJpeg): Image {
   const size = { width: fields.number(Tag.width) ?? 0, height: fields.number(Tag.height) ?? 0 }
   checkSize(size, 'a TIFF', Number.POSITIVE_INFINITY)
   const codec = readCodec(fields)
-  const pixels = readPixels(fields, codec, littleEndian)
+  const predictor = readPredictor(fields, codec)
+  const pixels = readPixels(fields, codec, littleEndian && predictor !== 'floating-point')
+  if (predictor === 'horizontal' ? pixels.bits % 8 : predictor === 'floating-point' && pixels.kind !== 'float')
+    throw new UnsupportedImageError(`it uses the ${predictor} predictor on ${pixels.bits}-bit integers`)
   checkCodecFits(codec, pixels)
   const jpegTables = codec === 'JPEG' && fields.bytes(Tag.jpegTables)
   const jpegSubsampling = codec === 'JPEG' && fields.numbers(Tag.ycbcrSubsampling)?.includes(4) && 4
   const image = {
     ...size,
-    ...readSegments(fields, size, pixels, fileSize),
+    ...readSegments(fields, size, pixels, fileSize, oldJpeg),
     littleEndian,
     codec,
-    differenced: isDifferenced(fields, codec, pixels.bits),
-    lowBitFirst: fields.number(Tag.fillOrder) === 2 && codec !== 'JPEG',
+    predictor,
+    lowBitFirst: fields.number(Tag.fillOrder) === 2 && !codec.startsWith('JPEG'),
     twoDimensionalFax: ((fields.number(Tag.t4Options) ?? 0) & 1) === 1,
     ...(jpegTables && { jpegTables: Uint8Array.from(jpegTables) }),
     ...(jpegSubsampling && { jpegSubsampling }),
+    ...(oldJpeg && { oldJpeg }),
     pixels,
   }
   checkRowBytes(lineOf(image).bytes * (pixels.planar ? pixels.packing.channels.length : 1))
   if (codec === 'WebP') checkWebpSize(image.segment, true)
+  if (codec === 'JPEG 2000') checkSize(image.segment, 'a JPEG 2000 tile or strip', MAX_JPEG_2000_PIXELS)
   if (
     !image.tiled &&
     bytesOfRows(image, image.segment.height) > fileSize * (BEST_RATIO[codec] ?? Number.POSITIVE_INFINITY)

@@ -29,12 +29,12 @@ export function inspectTiff(description: Description<TiffLayout>): Inspection {
     facts: {
       container: big ? 'BigTIFF' : 'TIFF',
       'byte order': image.littleEndian ? 'little-endian' : 'big-endian',
-      compression: image.codec,
-      predictor: image.differenced,
+      compression: image.oldJpeg ? 'old-style JPEG' : image.codec,
+      predictor: image.predictor,
       [tiled ? 'tiles' : 'strips']: `${segmentCount(image)} of ${segment.width}x${segment.height}`,
-      samples: `${pixels.samples} of ${pixels.bits} bits`,
+      samples: `${pixels.samples} of ${pixels.bits} bits${pixels.kind === 'unsigned' ? '' : `, ${pixels.kind}`}`,
       planar: pixels.planar,
-      alpha: pixels.alpha,
+      alpha: image.mask ? 'mask' : pixels.alpha,
     },
     advice: adviceFor(description),
   }

@@ -5,7 +5,7 @@ import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Rect, Size } from '../../geometry.ts'
 import { type CodedData, parsingBytes, readStructure, streamingBytes } from '../jpeg/coded-data.ts'
 import { type Frame, isSubsampled } from '../jpeg/structure.ts'
-import { Conversion, windowBands, windowBytes } from '../jpeg/window.ts'
+import { Conversion, type WindowRequest, windowBands, windowBytes } from '../jpeg/window.ts'
 
 /** A stored tile or strip, at its size in the TIFF. */
 export interface JpegSegment extends Size {
@@ -13,6 +13,8 @@ export interface JpegSegment extends Size {
   readonly tables?: Uint8Array
   /** Whether the photometric interpretation is YCbCr, which is converted to RGB. Other samples come out as stored. */
   readonly ycbcr: boolean
+  /** Whether YCbCr comes out as stored after all, for a conversion other than JPEG's own. */
+  readonly unconverted?: boolean
   /** The samples of a pixel in this segment, from 1 to 4. */
   readonly channels: number
 }
@@ -33,7 +35,12 @@ export function jpegSegmentBytes({ width, channels }: JpegSegment, streamedLengt
 }
 
 /** Interleaved 8-bit rows of a window, given in the segment's own pixels. Each band is valid until the next. */
-export async function* jpegSegmentBands(data: CodedData, segment: JpegSegment, window: Rect): AsyncGenerator<Band> {
+export async function* jpegSegmentBands(
+  data: CodedData,
+  segment: JpegSegment,
+  window: Rect,
+  onLoss?: WindowRequest['onLoss'],
+): AsyncGenerator<Band> {
   const structure = await readStructure(data, segment.tables)
   const { frame, scans } = structure
   if (
@@ -42,8 +49,8 @@ export async function* jpegSegmentBands(data: CodedData, segment: JpegSegment, w
     frame.height < window.y + window.height
   )
     throw new CorruptImageError('a JPEG tile or strip does not have the size or the samples that the TIFF gives it')
-  const conversion = holdsYcbcr(frame, segment.ycbcr) ? Conversion.ycbcr : Conversion.none
-  const request = { structure, conversion, scale: 1, window }
+  const conversion = !segment.unconverted && holdsYcbcr(frame, segment.ycbcr) ? Conversion.ycbcr : Conversion.none
+  const request = { structure, conversion, scale: 1, window, onLoss }
   const streamed = data instanceof Uint8Array ? 0 : data.range.length
   if (windowBytes(request) + (streamed && streamingBytes(scans)) > jpegSegmentBytes(segment, streamed))
     throw new UnsupportedImageError('a JPEG tile or strip has too many scans; store it as baseline JPEG')

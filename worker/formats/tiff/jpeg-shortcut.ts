@@ -9,9 +9,11 @@ import { Marker } from '../../encoders/jpeg/markers.ts'
 import { headerOf, joined, type OutputFrame } from '../../encoders/jpeg/write-headers.ts'
 import { type Rect, type Size, sameSize } from '../../geometry.ts'
 import { budget, MB } from '../../runtime/budget.ts'
+import { free, type Lease, withLease } from '../../runtime/buffers.ts'
 import { type MosaicPart, mosaicBytes, mosaicChunks } from '../jpeg/mosaic.ts'
 import { parseBytes } from '../jpeg/parser.ts'
 import { type Frame, hasOneScan, hasSteps, isSubsampled, mcuSize, stepsOf } from '../jpeg/structure.ts'
+import { lengthBeforeZeros } from '../shared/zeroed-tail.ts'
 import { holdsYcbcr } from './jpeg-segment.ts'
 
 /** One level of a pyramid whose tiles are JPEGs. */
@@ -95,16 +97,23 @@ function suitsQuality(quantisers: ArrayLike<number>[], wanted: Uint8Array): bool
   return excess >= 0
 }
 
+/** A tile that lacks its end marker may be cut short or zeroed, which decoding it will tell. Padding may follow it. */
+function hasEndMarker(bytes: Uint8Array): boolean {
+  const end = lengthBeforeZeros(bytes)
+  return bytes[end - 2] === 0xff && bytes[end - 1] === Marker.end
+}
+
 /** The tile's own coded data under new headers, which hold its tables and say what its colours are. */
 function asStored({ bytes, structure }: Tile, rgb: boolean): Uint8Array | undefined {
   const { frame, scans } = structure
   const { parts, start, restartInterval } = scans[0]
   const baseline = (['dc', 'ac'] as const).every((kind) => new Set(parts.map((part) => part[kind])).size <= 2)
   if (!hasOneScan(structure) || !baseline || parts.some(({ component }, index) => component !== index)) return
-  // One that lacks its end marker may be cut short, which decoding it will tell.
-  if (bytes.at(-2) !== 0xff || bytes.at(-1) !== Marker.end) return
   const components = frame.components.map((component, index) => ({ ...component, ...parts[index] }))
-  return joined([headerOf({ ...frame, components, rgb, restartInterval }), bytes.subarray(start)])
+  return joined([
+    headerOf({ ...frame, components, rgb, restartInterval }),
+    bytes.subarray(start, lengthBeforeZeros(bytes)),
+  ])
 }
 
 /** Undefined if it outgrows `room`, as it can when the stored Huffman tables suit the picture far better than ours. */
@@ -116,7 +125,10 @@ function joinPieces(rows: MosaicPart[][], frame: OutputFrame, room: number): Pro
       if (room < 0) return undefined
       chunks.push(chunk)
     }
-    return chunks.length === 1 ? chunks[0] : joined(chunks)
+    if (chunks.length === 1) return chunks[0]
+    const whole = joined(chunks)
+    chunks.forEach(free)
+    return whole
   })
 }
 
@@ -139,15 +151,14 @@ export async function jpegShortcut(
   const tilesAcross = Math.ceil(size.width / tile.width)
   const ranges = await grid.locate(rows.flatMap((row) => columns.map(({ index }) => row.index * tilesAcross + index)))
   const storedBytes = ranges.reduce((sum, { length }) => sum + length, 0)
-  if (storedBytes > MAX_STORED_BYTES || ranges.some(({ length }) => length === 0)) return
+  if (storedBytes > MAX_STORED_BYTES || ranges.some(({ offset, length }) => offset === 0 || length === 0)) return
   const room = 1.5 * storedBytes + (window.width * window.height) / 16 + 2000
   const workBytes = KERNEL_BYTES + WRITER_BYTES + columns.length * TILE_READER_BYTES + 100 * window.width
 
-  return budget.spend(2 * storedBytes + 2 * room + workBytes, scope.signal, async () => {
-    const tiles = (await reader.readRanges(ranges)).map((bytes) => ({
-      bytes,
-      structure: parseBytes(bytes, { tables }),
-    }))
+  async function build(lease: Lease) {
+    const coded = await reader.readRanges(ranges, 0, lease)
+    if (!coded.every(hasEndMarker)) return
+    const tiles = coded.map((bytes) => ({ bytes, structure: parseBytes(bytes, { tables }) }))
     const first = tiles[0].structure
     const usable = first.frame.components.length === grid.channels && fitsMcus(window, grid, mcuSize(first.frame))
     const parts = usable && piecesOf(tiles, rows, columns)
@@ -169,5 +180,6 @@ export async function jpegShortcut(
       steps: keepsSteps ? quantisers[index] : wanted[Math.min(index, 1)],
     }))
     return joinPieces(parts, { width: window.width, height: window.height, components }, room)
-  })
+  }
+  return budget.spend(2 * storedBytes + 2 * room + workBytes, scope.signal, () => withLease(build))
 }

@@ -12,8 +12,8 @@ const BLOCK_ENTRIES = 512
 
 const blocks = new MemoryCache<DataView>('TIFF tile tables', 2 * MB)
 
-/** Where the segments with these indexes are, in at most one round trip. One that was never written has length 0. */
-export async function locateSegments({ reader, scope }: Input, image: Image, indexes: number[]): Promise<ByteRange[]> {
+/** Reads, in at most one round trip, what it takes to look these indexes up in either table. */
+async function tablesAt({ reader, scope }: Input, image: Image, indexes: number[]) {
   const { offsets, byteCounts, littleEndian } = image
   const count = segmentCount(image)
   const found = new Map<number, DataView>()
@@ -38,16 +38,37 @@ export async function locateSegments({ reader, scope }: Input, image: Image, ind
       found.set(missing[i].place, block)
     }
 
-  const entry = (table: Table, index: number) => {
+  return (table: Table, index: number) => {
     if ('values' in table) return table.values[index]
     const within = index % BLOCK_ENTRIES
     const block = found.get(place(table, index - within)) as DataView
     return numberAt(block, within * TYPE_BYTES[table.type], table.type, littleEndian)
   }
-  return indexes.map((index) => {
-    const offset = entry(offsets, index)
+}
+
+/**
+ * Where the segments with these indexes are, cut to the file. One that was never written has offset 0 and length 0.
+ * It takes at most one round trip, or two if a byte count is missing.
+ */
+export async function locateSegments(input: Input, image: Image, indexes: number[]): Promise<ByteRange[]> {
+  const { offsets, byteCounts, codec } = image
+  const { size } = input.reader
+  const count = segmentCount(image)
+  const entry = await tablesAt(input, image, indexes)
+  const stated = indexes.map((index) => ({
+    offset: entry(offsets, index),
+    length: byteCounts ? entry(byteCounts, index) : 0,
+  }))
+  const following = indexes.flatMap((index, i) =>
+    stated[i].offset && !stated[i].length && index + 1 < count ? index + 1 : [],
+  )
+  const nextEntry = following.length > 0 && codec !== 'none' && (await tablesAt(input, image, following))
+  return stated.map(({ offset, length }, i) => {
+    if (offset === 0) return { offset, length }
     // The byte count of a lone uncompressed strip is often wrong, and is not needed.
-    const counted = byteCounts && (count > 1 || image.codec !== 'none')
-    return { offset, length: counted ? entry(byteCounts, index) : Math.max(1, reader.size - offset) }
+    const counted = length > 0 && (count > 1 || codec !== 'none')
+    const next = !length && nextEntry && indexes[i] + 1 < count ? nextEntry(offsets, indexes[i] + 1) : 0
+    const end = counted ? offset + length : next > offset ? next : size
+    return offset > 0 && offset < size ? { offset, length: Math.min(end, size) - offset } : { offset: size, length: 0 }
   })
 }

@@ -1,20 +1,28 @@
 // A TIFF file is a list of directories. This tells its pages from their reductions, thumbnails, labels and masks.
-import type { Size } from '../../geometry.ts'
+import type { ByteRange } from '../../contracts/file.ts'
+import type { Orientation, Size } from '../../geometry.ts'
 import type { Directory } from '../metadata/ifd.ts'
+import { isOrientation } from '../metadata/index.ts'
+import { cameraRaw } from '../shared/unread.ts'
 import type { TiffFile } from './file.ts'
-import { Photometric, Tag } from './tags.ts'
+import { Photometric, RAW_CODECS, RAW_PHOTOMETRICS, Tag } from './tags.ts'
 
 /** What a directory says of itself without a further read. */
 export interface Outline extends Size {
   readonly offset: number
   readonly tiled: boolean
-  readonly role: 'reduced' | 'page' | 'unmarked'
+  readonly role: 'reduced' | 'page' | 'unmarked' | 'mask'
+  readonly pageNumber?: number
+  readonly orientation?: Orientation
+  readonly xmp?: ByteRange
 }
 
 export interface Page {
   readonly full: Outline
-  /** Other directories that belong to the page, among which its levels are. */
+  /** Other directories that belong to the page, among which its levels and masks are. */
   readonly companions: Outline[]
+  /** Whether an image up to the next page was in doubt, and was made a page. */
+  readonly afterDoubt: boolean
 }
 
 const REDUCED = 1
@@ -22,16 +30,29 @@ const PAGE = 2
 const MASK = 4
 const OLD_REDUCED = 2
 
-/** Undefined for a mask, or a directory that is no image. */
+/** Undefined for a directory that is no image. Refuses camera raw data, whose other images are only previews. */
 export function outlineOf(file: TiffFile, directory: Directory): Outline | undefined {
-  const [width, height, flags = 0] = [Tag.width, Tag.height, Tag.newSubfileType].map((tag) =>
-    file.inline(directory, tag),
+  const value = (tag: number) => file.inline(directory, tag)
+  const [width, height, flags = 0, photometric = 0] = [Tag.width, Tag.height, Tag.newSubfileType, Tag.photometric].map(
+    value,
   )
+  if (RAW_PHOTOMETRICS.includes(photometric) || RAW_CODECS.includes(value(Tag.compression) ?? 1)) throw cameraRaw()
   if (width === undefined || height === undefined) return undefined
-  if (flags & MASK || file.inline(directory, Tag.photometric) === Photometric.mask) return undefined
-  const reduced = flags & REDUCED || file.inline(directory, Tag.subfileType) === OLD_REDUCED
-  const role = reduced ? 'reduced' : flags & PAGE ? 'page' : 'unmarked'
-  return { offset: directory.offset, width, height, tiled: directory.entries.has(Tag.tileWidth), role }
+  const mask = flags & MASK || photometric === Photometric.mask
+  const reduced = flags & REDUCED || value(Tag.subfileType) === OLD_REDUCED
+  const role = mask ? 'mask' : reduced ? 'reduced' : flags & PAGE ? 'page' : 'unmarked'
+  const orientation = [value(Tag.orientation)].find(isOrientation)
+  const tiled = directory.entries.has(Tag.tileWidth)
+  return {
+    offset: directory.offset,
+    width,
+    height,
+    tiled,
+    role,
+    pageNumber: value(Tag.pageNumber),
+    orientation,
+    xmp: directory.entries.get(Tag.xmp),
+  }
 }
 
 /** The power of two by which `full` was divided, rounding either way, to give `reduced`. */
@@ -48,32 +69,74 @@ function isReduction(full: Size, other: Size): boolean {
   return smaller && Math.abs(other.width * full.height - other.height * full.width) <= full.width + full.height
 }
 
-function belongsTo({ full, companions }: Page, next: Outline): boolean {
-  if (next.role === 'reduced') return next.width < full.width || next.height < full.height
+/** Whether the sizes alone allow `next`, which is not marked as reduced, to be a level or a thumbnail of `full`. */
+function mayBelong(full: Outline, before: Outline, next: Outline): boolean {
   if (!isReduction(full, next)) return false
-  // Many pyramid writers mark nothing, or mark each level as a page. Only the sizes are left to go by.
-  const halved = halvingScale(companions.at(-1) ?? full, next) === 2
+  const halved = halvingScale(before, next) === 2
   if (next.role === 'page' || !full.tiled) return halved && (next.tiled || next.role === 'unmarked')
   const divisor = Math.round(full.width / next.width)
   // Slide scanners divide by 4, and put a thumbnail in strips before the levels.
   return halved || (next.tiled ? divisor > 1 && Math.abs(full.width / divisor - next.width) < 2 : divisor > 3)
 }
 
+/**
+ * Many pyramid writers mark nothing, or mark each level as a page. One smaller image may as well be a page, so it takes
+ * a run of them. Returns how many images from `start` on belong to `full`.
+ */
+function unmarkedRun(full: Outline, images: readonly Outline[], start: number): number {
+  const run: Outline[] = []
+  for (let at = start, smallest = full; at < images.length; at++) {
+    const next = images[at]
+    // A writer that marks its levels means the rest as pages. A slide's label is marked too, but has its own shape.
+    const markedLevel = next.role === 'reduced' && next.tiled && isReduction(full, next)
+    if (markedLevel && (smallest !== full || next.width < (run.at(-1) ?? full).width)) return 0
+    const fits = next.role === 'reduced' ? run.length > 0 : mayBelong(full, run.at(-1) ?? full, next)
+    if (!fits || (next.role !== 'reduced' && next.width >= smallest.width)) break
+    if (next.tiled && next.role !== 'reduced') smallest = next
+    run.push(next)
+  }
+  const claimsPage = ({ role, pageNumber }: Outline) =>
+    role !== 'reduced' && (pageNumber === undefined ? role === 'page' : pageNumber !== full.pageNumber)
+  const likely = full.tiled && !run.some(claimsPage) && run.some(({ tiled, role }) => tiled || role === 'reduced')
+  const evidence = run.filter(({ role }) => full.tiled || role !== 'reduced')
+  return evidence.length >= (likely ? 2 : 3) ? run.length : 0
+}
+
 export function groupPages(outlines: readonly Outline[]): Page[] {
-  const pages: Page[] = []
-  for (const outline of outlines) {
+  const images = outlines.filter(({ role }) => role !== 'mask')
+  const pages: { full: Outline; companions: Outline[]; afterDoubt: boolean }[] = []
+  let runEnd = 0
+  let at = -1
+  for (const next of outlines) {
     const page = pages.at(-1)
-    if (page && belongsTo(page, outline)) page.companions.push(outline)
-    else if (page?.full.role === 'reduced' && outline.width > page.full.width)
-      pages[pages.length - 1] = { full: outline, companions: [page.full, ...page.companions] }
-    else pages.push({ full: outline, companions: [] })
+    if (next.role !== 'mask') at++
+    if (!page) {
+      if (next.role !== 'mask') pages.push({ full: next, companions: [], afterDoubt: false })
+      continue
+    }
+    const { full, companions } = page
+    const first =
+      next.role !== 'mask' &&
+      next.role !== 'reduced' &&
+      !companions.some((one) => one.role !== 'mask' && isReduction(full, one) && one.tiled)
+    if (first && at >= runEnd) runEnd = at + unmarkedRun(full, images, at)
+    const marked = next.role === 'reduced' && (next.width < full.width || next.height < full.height)
+    if (next.role === 'mask' || marked || at < runEnd) companions.push(next)
+    else if (full.role === 'reduced' && next.width > full.width)
+      Object.assign(page, { full: next, companions: [full, ...companions] })
+    else {
+      page.afterDoubt ||= mayBelong(full, at > 0 ? images[at - 1] : full, next)
+      pages.push({ full: next, companions: [], afterDoubt: page.afterDoubt })
+    }
   }
   return pages
 }
 
 /** The full image and its levels, largest first. Cameras put a thumbnail first and the full image below it. */
-export function levelsOf({ full, companions }: Page): Outline[] {
-  const bySize = companions.toSorted((a, b) => b.width - a.width || b.height - a.height)
+export function levelsOf({ full, companions }: Pick<Page, 'full' | 'companions'>): Outline[] {
+  const bySize = companions
+    .filter(({ role }) => role !== 'mask')
+    .sort((a, b) => b.width - a.width || b.height - a.height)
   const base =
     (full.role === 'reduced' && bySize.find(({ role, width }) => role !== 'reduced' && width > full.width)) || full
   const levels = [base]

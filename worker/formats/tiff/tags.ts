@@ -8,11 +8,14 @@ export const Tag = {
   photometric: 262,
   fillOrder: 266,
   stripOffsets: 273,
+  orientation: 274,
   samplesPerPixel: 277,
   rowsPerStrip: 278,
   stripByteCounts: 279,
+  maxSampleValue: 281,
   planarConfiguration: 284,
   t4Options: 292,
+  pageNumber: 297,
   predictor: 317,
   colourMap: 320,
   tileWidth: 322,
@@ -23,8 +26,16 @@ export const Tag = {
   inkSet: 332,
   extraSamples: 338,
   sampleFormat: 339,
+  leastValue: 340,
+  mostValue: 341,
   jpegTables: 347,
+  jpegProcess: 512,
   jpegInterchangeFormat: 513,
+  jpegInterchangeLength: 514,
+  jpegRestartInterval: 515,
+  jpegQuantisers: 519,
+  jpegDcTables: 520,
+  jpegAcTables: 521,
   ycbcrCoefficients: 529,
   ycbcrSubsampling: 530,
   referenceBlackWhite: 532,
@@ -34,6 +45,7 @@ export const Tag = {
   exif: 34665,
   icc: 34675,
   gps: 34853,
+  noData: 42113,
 } as const
 
 export const Photometric = {
@@ -49,6 +61,9 @@ export const Photometric = {
 } as const
 
 export const OLD_JPEG = 6
+/** Aperio's slides hold YCbCr under this compression, though their photometric interpretation says RGB. */
+export const YCBCR_JPEG_2000 = 33003
+export const LOSSY_JPEG_2000 = 33004
 
 export const CODECS = {
   1: 'none',
@@ -61,6 +76,10 @@ export const CODECS = {
   8: 'deflate',
   32773: 'PackBits',
   32946: 'deflate',
+  [YCBCR_JPEG_2000]: 'JPEG 2000',
+  [LOSSY_JPEG_2000]: 'JPEG 2000',
+  33005: 'JPEG 2000',
+  34712: 'JPEG 2000',
   50000: 'zstd',
   50001: 'WebP',
 } as const
@@ -69,14 +88,27 @@ export type Codec = (typeof CODECS)[keyof typeof CODECS]
 
 /** Compressions that are not read, for the refusal's sake. */
 export const OTHER_CODECS: Readonly<Record<number, string>> = {
-  33003: 'JPEG 2000',
-  33004: 'JPEG 2000',
-  33005: 'JPEG 2000',
+  9: 'JBIG',
+  22610: 'JPEG XR',
+  32766: 'NeXT',
+  32771: 'word-aligned CCITT RLE',
+  32809: 'ThunderScan',
+  32909: 'PixarLog',
   34661: 'JBIG',
   34676: 'SGILog',
-  34712: 'JPEG 2000',
+  34677: 'SGILog',
   34887: 'LERC',
   34925: 'LZMA',
+  34933: 'PNG',
+  34934: 'JPEG XR',
   50002: 'JPEG XL',
   52546: 'JPEG XL',
 }
+
+/** The compressions of Sony, Epson, Samsung, Nikon, Kodak and Pentax. */
+export const RAW_CODECS = [32767, 32769, 32770, 34713, 65000, 65535]
+/** A colour filter array, and DNG's linear raw. */
+export const RAW_PHOTOMETRICS = [32803, 34892]
+
+/** Photometric interpretations that are not read. */
+export const OTHER_PHOTOMETRICS: Readonly<Record<number, string>> = { 10: 'ITU Lab', 32844: 'LogL', 32845: 'LogLuv' }

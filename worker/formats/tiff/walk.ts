@@ -3,7 +3,7 @@
 import type { ByteRange } from '../../contracts/file.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Logger } from '../../runtime/log.ts'
-import { type Directory, numbersOf } from '../metadata/ifd.ts'
+import type { Directory } from '../metadata/ifd.ts'
 import { MAX_PAGES } from '../shared/limits.ts'
 import type { TiffFile } from './file.ts'
 import { type Outline, outlineOf } from './pages.ts'
@@ -36,7 +36,8 @@ function readAhead(file: TiffFile, previous: Directory, hops: number): ByteRange
   // Whether a pyramid's directories go before or after their tiles, all after the next are in the file's tail.
   const tail = Math.ceil(rest * TAIL_SHARE)
   const shrinking = previous.entries.has(Tag.tileWidth) && rest < file.header.size / 2 && hops < 4
-  if (shrinking && tail <= 0.75 * file.room) return [window, { offset: offset + rest - tail, length: tail }]
+  if (file.isFar && shrinking && tail <= 0.75 * file.room)
+    return [window, { offset: offset + rest - tail, length: tail }]
   // Small pages come many to a read, and larger ones too once reads run short.
   const gap = offset - previous.offset
   const near = gap > 0 && gap < (file.roundTrips < 200 ? NEAR_BYTES : file.room / 4)
@@ -47,8 +48,7 @@ async function subdirectoryOffsets(file: TiffFile, directory: Directory): Promis
   const entry = directory.entries.get(Tag.subDirectories)
   if (!entry) return []
   if (entry.count > MAX_SUBDIRECTORIES) throw new CorruptImageError(`a TIFF directory claims ${entry.count} SubIFDs`)
-  const bytes = entry.inline ?? (await file.load([entry]))(entry.offset, entry.length)
-  return bytes ? numbersOf(bytes, entry.type, file.header.littleEndian).filter((offset) => offset > 0) : []
+  return (await file.firstNumbers(directory, [Tag.subDirectories], entry.count)).filter((offset) => offset > 0)
 }
 
 /** What to read in order to have the SubIFDs of `directory`, and their values, at hand. */
@@ -78,8 +78,8 @@ export async function walkChain(file: TiffFile, first: Directory, alongside: Byt
     const outline = outlineOf(file, current)
     if (outline) outlines.push(outline)
     seen.add(current.offset)
-    if (current.next === 0) break
-    if (seen.has(current.next)) throw new CorruptImageError('its TIFF directories form a loop')
+    // A link back to an earlier directory leads to nothing new.
+    if (current.next === 0 || seen.has(current.next)) break
     if (seen.size >= MAX_PAGES) throw new UnsupportedImageError(`it has over ${MAX_PAGES} TIFF directories`)
     const ahead = () => [...alongside.splice(0), ...readAhead(file, current, seen.size)]
     directory = await unlessDamaged(file.directory(current.next, ahead), log)
@@ -91,9 +91,9 @@ export async function walkChain(file: TiffFile, first: Directory, alongside: Byt
 export async function walkSubdirectories(file: TiffFile, parent: Directory, log: Logger): Promise<Outline[]> {
   const ranges = await subdirectoryRanges(file, parent)
   const offsets = new Set(ranges.map(({ offset }) => offset))
-  if (offsets.has(parent.offset)) throw new CorruptImageError('its TIFF directories form a loop')
   const outlines: Outline[] = []
   for (const offset of offsets) {
+    if (offset === parent.offset) continue
     const directory = await unlessDamaged(
       file.directory(offset, () => ranges),
       log,
