@@ -19,7 +19,10 @@ interface Functions {
   synthesize(...args: [planes: number, reversible: boolean, ...Area, ...Area]): void
   colourToBytes(...args: [number, number, number, ...Rows, reversible: boolean, precision: number, to: number]): void
   planeToBytes(...args: [from: number, ...Rows, reversible: boolean, precision: number, to: number]): void
-  paletteToBytes(...args: [number, ...Rows, reversible: boolean, middle: number, to: number, number, number]): void
+  paletteToBytes(
+    ...args: [number, ...Rows, reversible: boolean, middle: number, shift: number, to: number, number, number]
+  ): void
+  undoColourTransform(...args: [number, number, number, ...Rows, reversible: boolean]): void
   interleave(columns: number, width: number, rows: number, height: number, to: number, channels: number): void
 }
 
@@ -46,7 +49,7 @@ class Workspace {
   }
 
   get bytes(): number {
-    return this.#reservation ? 0 : (this.#kernel?.heapBytes ?? 0)
+    return this.#reservation?.held ? 0 : (this.#kernel?.heapBytes ?? 0)
   }
 
   evict(): void {
@@ -77,7 +80,8 @@ class Workspace {
   }
 
   #reserve(): void {
-    if (this.#reservation) return
+    // The runtime may end a decode before it leaves, and the budget then takes the reservation back.
+    if (this.#reservation?.held) return
     // Out of the budget's sight for a moment, so that it is neither counted twice nor evicted to make its own room.
     const kernel = this.#kernel
     this.#kernel = undefined

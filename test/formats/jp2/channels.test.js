@@ -13,6 +13,7 @@ const cdef = (...channels) =>
     u16(channels.length),
     channels.flatMap((entry, index) => [index, ...entry].map(u16)),
   )
+const RGBA = cdef([0, 1], [0, 2], [0, 3], [1, 0])
 const flat = (...samples) => ({ width: 8, height: 8, channels: samples.length, sampleAt: (_x, _y, c) => samples[c] })
 
 async function firstPixel(bytes) {
@@ -36,7 +37,8 @@ const CASES = {
     'rgb',
     [1, 2, 3],
   ],
-  'a fourth channel with no definition': [flat(1, 2, 3, 4), [colr(16)], 'rgb', [1, 2, 3, 4]],
+  'a fourth channel with no definition': [flat(1, 2, 3, 4), [colr(16)], 'rgb', [1, 2, 3]],
+  'a second channel with no definition': [flat(1, 2), [colr(17)], 'gray', [1]],
   'six channels': [flat(1, 2, 3, 4, 5, 6), [colr(16)], 'rgb', [1, 2, 3]],
   'premultiplied alpha': [
     flat(10, 20, 51, 51),
@@ -60,7 +62,8 @@ for (const [name, [image, header, model, pixel]] of Object.entries(CASES))
 
 test('alpha follows a colour transform, exactly', async () => {
   const image = picture(70, 45, 4)
-  assert.equal(maxDifference(await decodeAll(encode(image, { colourTransform: true, tileSize: [32, 32] })), image), 0)
+  const codestream = encode(image, { colourTransform: true, tileSize: [32, 32] })
+  assert.equal(maxDifference(await decodeAll(jp2File(codestream, { header: [colr(16), RGBA] })), image), 0)
 })
 
 test('components may differ in depth and sign', async () => {
@@ -77,18 +80,48 @@ test('a palette may have deep entries, more than 256 of them, and a channel besi
     0,
     0,
   )
-  const header = [colr(16), box('pclr', u16(600), 3, [7, 15, 3], entries), cmap]
+  const header = [colr(16), box('pclr', u16(600), 3, [7, 15, 3], entries), cmap, RGBA]
   const codestream = encode(flat(515, 99), { components: [{ precision: 10 }] })
   assert.deepEqual((await firstPixel(jp2File(codestream, { header }))).pixel, [3, 200, 51, 99])
 })
 
 test('a palette offers reduced levels only if it is a ramp, where averaging indexes averages colours', async () => {
   const levelsWith = async (entries) => {
-    const header = [colr(17), box('pclr', u16(4), 1, 7, entries), box('cmap', u16(0), 1, 0)]
-    return (await open(jp2File(encode(flat(2), { components: [{ precision: 2 }] }), { header }))).description.levels
+    const header = [colr(17), box('pclr', u16(8), 1, 7, entries), box('cmap', u16(0), 1, 0)]
+    return (await open(jp2File(encode(flat(2), { components: [{ precision: 3 }] }), { header }))).description.levels
       .length
   }
-  assert.deepEqual([await levelsWith([255, 170, 85, 0]), await levelsWith([0, 200, 30, 255])], [4, 1])
+  const ramp = [0, 1, 2, 3, 4, 5, 6, 7].map((index) => 255 - 36 * index)
+  assert.deepEqual([await levelsWith(ramp), await levelsWith(ramp.with(1, 30))], [4, 1])
+})
+
+test('samples of 1 or 2 bits are reduced from full resolution, since their own levels lose thin strokes', async () => {
+  for (const precision of [1, 2, 4]) {
+    const { levels, revision } = (await open(encode(flat(1), { components: [{ precision }] }))).description
+    assert.deepEqual([levels.length, revision !== undefined], precision > 2 ? [4, false] : [1, true])
+  }
+})
+
+test('a tone sees every bit of deep samples, and leaves alpha alone', async () => {
+  const tone = { low: 1000 / 65535, high: 1255 / 65535 }
+  const sampleAt = (x, y, c) => (c === 3 ? 257 * x : 1000 + ((x * (c + 2) + y) % 256))
+  const data = Uint8Array.from({ length: 21 * 9 * 4 }, (_, at) => {
+    const sample = sampleAt((at >> 2) % 21, Math.floor(at / 84), at % 4)
+    return at % 4 === 3 ? sample / 257 : sample - 1000
+  })
+  const image = { width: 21, height: 9, channels: 4 }
+  for (const colourTransform of [false, true])
+    for (const reversible of [true, false]) {
+      const codestream = encode(
+        { ...image, sampleAt },
+        { components: Array(4).fill({ precision: 16 }), colourTransform, reversible },
+      )
+      const master = await open(jp2File(codestream, { header: [colr(16), RGBA] }))
+      assert.equal(master.description.deep, true)
+      const pixels = await decodeWindow({ ...master, description: { ...master.description, tone } })
+      assert.ok(maxDifference(pixels, { ...image, data }) <= (reversible ? 0 : 3))
+    }
+  assert.equal((await open(encode(flat(1)))).description.deep, undefined)
 })
 
 test('subsampled components are spread over their pixels, in every window', async () => {

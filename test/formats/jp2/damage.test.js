@@ -5,10 +5,10 @@ import { decodedBlocks } from '../../../worker/formats/jp2/decode/code-block.ts'
 import { budget } from '../../../worker/runtime/budget.ts'
 import { decodeWindow } from '../../support/direct.js'
 import { STYLES } from '../../support/jp2/block-encoder.js'
-import { encode, jp2File } from '../../support/jp2/encoder.js'
+import { box, encode, jp2File } from '../../support/jp2/encoder.js'
 import { encodePackaged } from '../../support/jp2/packaged.js'
-import { decodeAll, open } from '../../support/jp2/windows.js'
-import { maxDifference, picture, seededRandom } from '../../support/pixels.js'
+import { crop, decodeAll, open } from '../../support/jp2/windows.js'
+import { maxDifference, picture, psnr, seededRandom } from '../../support/pixels.js'
 
 const image = picture(48, 40)
 const tiled = { tileSize: [32, 32], layers: 2, parts: 2, colourTransform: true }
@@ -29,24 +29,70 @@ function changed(bytes, change) {
   return copy
 }
 
-/** The pixels, or undefined after a refusal that is meant for people. */
-const outcome = (bytes) =>
-  decodeAll(bytes).catch((error) => {
-    assert.ok(error instanceof HttpError, error.stack)
-    assert.match(error.message, /^The source image (is damaged|cannot be read): \w/)
-  })
+/** Passes over a refusal that is meant for people. */
+function refusal(error) {
+  assert.ok(error instanceof HttpError, error.stack)
+  assert.match(error.message, /^The source image (is damaged|cannot be read): \w/)
+}
+
+/** The pixels and the flaws that were reported, or undefined after a refusal. */
+async function patched(bytes) {
+  const flaws = []
+  const decode = async () => decodeWindow({ ...(await open(bytes)), onPatch: (flaw) => flaws.push(flaw) })
+  const pixels = await decode().catch(refusal)
+  return pixels && { pixels, flaws }
+}
 
 for (const [name, bytes] of Object.entries(FILES))
-  test(`a truncated file is refused, unless all of its picture is there: ${name}`, async () => {
+  test(`a file that is cut or ends in zeros is whole, patched with a warning, or refused: ${name}`, async () => {
     const whole = await decodeAll(bytes)
-    const starts = [...bytes.keys()].filter((at) => bytes[at] === 0xff && [0x90, 0x91].includes(bytes[at + 1]))
-    const sampled = [...bytes.keys()].filter((at) => at < 160 || at % 23 === 0 || at > bytes.length - 8)
-    for (const length of [...starts, ...sampled]) {
-      const pixels = await outcome(bytes.subarray(0, length))
-      if (pixels) assert.equal(maxDifference(pixels, whole), 0, `at ${length} of ${bytes.length}`)
-    }
+    const starts = [...bytes.keys()].filter((at) => bytes[at] === 0xff && bytes[at + 1] === 0x90)
+    const sampled = [...bytes.keys()].filter(
+      (at) => (at < 160 && at % 3 === 0) || at % 61 === 0 || at > bytes.length - 8,
+    )
+    for (const length of [...starts, ...sampled])
+      for (const damaged of [bytes.subarray(0, length), Buffer.from(bytes).fill(0, length)]) {
+        const result = await patched(damaged)
+        const where = `at ${length} of ${bytes.length}`
+        assert.ok(result || length < bytes.length - 2, where)
+        if (result?.flaws.length) assert.ok(length > 0.97 * bytes.length && psnr(result.pixels, whole) > 25, where)
+        else if (result) assert.equal(maxDifference(result.pixels, whole), 0, where)
+      }
     assert.equal(budget.status.reserved, 0)
   })
+
+test('a loss of half a percent is patched and one of 3% is refused when the file is described', async () => {
+  const large = picture(200, 160)
+  for (const options of [{}, { tileSize: [64, 64], order: 'RPCL', layers: 2, plt: true, tlm: true }]) {
+    const bytes = jp2File(encode(large, { block: [16, 16], ...options }))
+    for (const lose of [(at) => bytes.subarray(0, at), (at) => Buffer.from(bytes).fill(0, at)]) {
+      const { pixels, flaws } = await patched(lose(Math.round(0.995 * bytes.length)))
+      assert.match(flaws[0], /end of its JPEG 2000 codestream/)
+      const top = { x: 0, y: 0, width: 200, height: 100 }
+      assert.equal(maxDifference(crop(pixels, top), crop(large, top)), 0)
+      await assert.rejects(open(lose(Math.round(0.97 * bytes.length))), /truncated/)
+    }
+  }
+})
+
+test('flaws that lose no pixels are read past', async () => {
+  const codestream = encode(image)
+  const boxed = jp2File(codestream)
+  const claiming = (length) => changed(boxed, (copy) => copy.writeUInt32BE(length, copy.indexOf('jp2c') - 4))
+  const flawed = {
+    'a box length past the end': claiming(10 * boxed.length),
+    'a box length that was never filled in': claiming(4),
+    'a last box that is cut': jp2File(codestream, { after: [box('xml ', Buffer.alloc(90, 'x'))] }).subarray(0, -20),
+    'a line break after the end marker': Buffer.concat([codestream, Buffer.from('\r\n')]),
+    'text after the end marker': Buffer.concat([codestream, Buffer.alloc(300, 'x')]),
+    'zeros after the end marker': Buffer.concat([codestream, Buffer.alloc(50_000)]),
+    'no end marker': codestream.subarray(0, -2),
+  }
+  for (const [name, bytes] of Object.entries(flawed)) {
+    const result = await patched(bytes)
+    assert.deepEqual([result && maxDifference(result.pixels, image), result?.flaws], [0, []], name)
+  }
+})
 
 test('a damaged file gives an error, or pixels that owe nothing to the image decoded before it', async () => {
   const random = seededRandom(Number(process.env.JP2_SEED ?? 7))
@@ -66,7 +112,7 @@ test('a damaged file gives an error, or pixels that owe nothing to the image dec
     for (const other of others) {
       decodedBlocks.clear()
       await decodeAll(other)
-      results.push(await outcome(bytes))
+      results.push(await decodeAll(bytes).catch(refusal))
     }
     assert.deepEqual(results[0], results[1], `run ${run}`)
     if (results[0]) decoded++

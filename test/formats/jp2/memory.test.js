@@ -5,6 +5,7 @@ import { ChunkCache } from '../../../worker/formats/jp2/decode/chunk-cache.ts'
 import { decodedBlocks } from '../../../worker/formats/jp2/decode/code-block.ts'
 import { jp2 } from '../../../worker/formats/jp2/index.ts'
 import { budget, MB } from '../../../worker/runtime/budget.ts'
+import { Lease } from '../../../worker/runtime/buffers.ts'
 import { decodeWindow, memoryReader } from '../../support/direct.js'
 import { encode } from '../../support/jp2/encoder.js'
 import { encodePackaged } from '../../support/jp2/packaged.js'
@@ -71,19 +72,23 @@ test('tiles that come at once decode each code-block once between them', async (
   const master = await open(bytes)
   const windows = [0, 1, 2, 3, 4, 5].map((i) => ({ x: 256 * (i % 3), y: 256 * (i & 1), width: 256, height: 256 }))
   decodedBlocks.clear()
-  const keys = []
+  // The cache also calls `set` to move a block, with the note that it has.
+  const keysByNote = new Map()
   const { set } = decodedBlocks
-  decodedBlocks.set = (...args) => keys.push(args[0]) && set.apply(decodedBlocks, args)
+  decodedBlocks.set = (...args) => keysByNote.set(args[2], args[0]) && set.apply(decodedBlocks, args)
   const tiles = await Promise.all(windows.map((window) => decodeWindow(master, { window })))
   delete decodedBlocks.set
   for (const [index, tile] of tiles.entries()) assert.equal(maxDifference(tile, crop(image, windows[index])), 0)
+  const keys = [...keysByNote.values()]
   assert.ok(keys.length > 100)
   assert.equal(new Set(keys).size, keys.length)
 })
 
 test('chunks give the right bytes, and read a file about once for strips that go over it several times', async () => {
   const random = seededRandom(3)
-  const file = new Uint8Array(Uint32Array.from({ length: 10 * MB }, (_, index) => index).buffer)
+  const words = new Uint32Array(10 * MB)
+  for (let index = 0; index < words.length; index++) words[index] = index
+  const file = new Uint8Array(words.buffer)
   const reader = memoryReader(file)
   let read = 0
   const stream = (range) => {
@@ -96,11 +101,11 @@ test('chunks give the right bytes, and read a file about once for strips that go
       offset: quarter * 10 * MB + step * 95_000 + Math.floor(random() * 1000),
       length: Math.floor(random() * 500_000),
     }))
-    for (const [index, got] of (await chunks.read(ranges)).entries())
+    for (const [index, got] of (await chunks.read(ranges, new Lease())).entries())
       assert.equal(Buffer.compare(got, await reader.read(ranges[index].offset, ranges[index].length)), 0)
   }
   assert.ok(read < 1.1 * file.length)
-  assert.equal(await chunks.read([{ offset: 0, length: 30 * MB }]), undefined)
+  assert.equal(await chunks.read([{ offset: 0, length: 30 * MB }], new Lease()), undefined)
 })
 
 test('a decode that is dropped half way gives its memory back', async () => {

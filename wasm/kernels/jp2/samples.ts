@@ -77,6 +77,38 @@ export function colourToBytes(
   }
 }
 
+/** Undoes the colour transform in place, for samples that keep their depth. May write three past each row. */
+export function undoColourTransform(
+  a: usize,
+  b: usize,
+  c: usize,
+  stride: usize,
+  width: usize,
+  rows: i32,
+  reversible: bool,
+): void {
+  for (; rows > 0; rows--, a += stride, b += stride, c += stride)
+    for (let at: usize = 0; at < width * 4; at += 16) {
+      const luma = v128.load(a + at)
+      const cb = v128.load(b + at)
+      const cr = v128.load(c + at)
+      if (reversible) {
+        const green = i32x4.sub(luma, i32x4.shr_s(i32x4.add(cb, cr), 2))
+        v128.store(a + at, i32x4.add(cr, green))
+        v128.store(b + at, green)
+        v128.store(c + at, i32x4.add(cb, green))
+      } else {
+        const less = f32x4.add(
+          f32x4.mul(cb, v128.load32_splat(CONSTANTS, 4)),
+          f32x4.mul(cr, v128.load32_splat(CONSTANTS, 8)),
+        )
+        v128.store(a + at, f32x4.add(luma, f32x4.mul(cr, v128.load32_splat(CONSTANTS, 0))))
+        v128.store(b + at, f32x4.sub(luma, less))
+        v128.store(c + at, f32x4.add(luma, f32x4.mul(cb, v128.load32_splat(CONSTANTS, 12))))
+      }
+    }
+}
+
 /** Turns one plane into rows of bytes with no padding. */
 export function planeToBytes(
   from: usize,
@@ -105,7 +137,7 @@ export function planeToBytes(
     }
 }
 
-/** As `planeToBytes`, for samples that are indexes into `entries` bytes at `table`, once `middle` is added. */
+/** As `planeToBytes`, for samples that are indexes into `entries` bytes at `table`, once `middle` is added and `shift` bits are dropped. */
 export function paletteToBytes(
   from: usize,
   stride: usize,
@@ -113,13 +145,14 @@ export function paletteToBytes(
   rows: i32,
   reversible: bool,
   middle: i32,
+  shift: i32,
   to: usize,
   table: usize,
   entries: i32,
 ): void {
   for (; rows > 0; rows--, from += stride)
     for (let at = from, end = from + width * 4; at < end; at += 4) {
-      const index = middle + (reversible ? load<i32>(at) : <i32>nearest(load<f32>(at)))
+      const index = (middle + (reversible ? load<i32>(at) : <i32>nearest(load<f32>(at)))) >> shift
       store<u8>(to++, load<u8>(table + max(0, min(entries - 1, index))))
     }
 }

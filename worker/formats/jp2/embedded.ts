@@ -10,8 +10,8 @@ import type { Jp2Layout } from './codestream/layout.ts'
 import { truncated } from './codestream/markers.ts'
 import { decodeWindow } from './decode/window.ts'
 import { readHeaders } from './describe.ts'
-import { surveyWithin } from './index/survey.ts'
-import { surveyed } from './index/tile-index.ts'
+import { indexWithin } from './index/extend.ts'
+import { tilesOf } from './index/tile-index.ts'
 import { jp2 } from './index.ts'
 
 export type Jp2Description = Description<Jp2Layout>
@@ -89,9 +89,9 @@ export async function* jp2SegmentBands(
   const stored = segment.ycbcr && !found.coding.colourTransform ? ('ycc' as const) : undefined
   const channels = Array.from({ length: segment.channels }, (_, component) => ({ component }))
   const layout = { ...found, channels, stored, premultiplied: false }
-  const words = await surveyWithin(input, layout, indexBytes(segment))
-  const decoding = await decodeWindow(input, { layout, level: 0 }, window, async (_input, _target, tiles) =>
-    surveyed(layout, words, tiles),
+  const index = await indexWithin(input, layout, indexBytes(segment))
+  const decoding = await decodeWindow(input, { layout, level: 0 }, window, async (_input, _layout, need) =>
+    tilesOf(input, layout, { index }, need),
   )
   yield* decoding.bands()
 }

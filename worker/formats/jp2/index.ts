@@ -4,6 +4,7 @@ import type { Jp2Layout } from './codestream/layout.ts'
 import { decodeWhole, fitsOpenJpeg } from './decode/openjpeg.ts'
 import { decodeWindow } from './decode/window.ts'
 import { describe } from './describe.ts'
+import { indexAll } from './index/tile-index.ts'
 import { inspect } from './inspect.ts'
 
 const SIGNATURE_BOX = '\0\0\0\fjP  \r\n\x87\n'
@@ -19,15 +20,21 @@ export const jp2: Format<Jp2Layout> = {
   inspect,
 
   decode(master, request) {
-    const { layout, colour } = master.description
+    const { layout, colour, deep } = master.description
+    const tone = deep ? master.description.tone : undefined
     const { settings } = master.scope
     if ('unread' in layout || (settings['processor.jp2.decoder'] === 'openjpeg' && fitsOpenJpeg(layout)))
       return decodeWhole(master, request)
     // A profile for deep samples may be linear, which makes small errors in the shadows large.
     const linear = colour.icc !== undefined && layout.grid.components[0].precision > 8
-    const skips = settings['processor.jp2.skip_invisible_detail'] && !linear && colour.model !== 'lab'
-    const target = { layout, level: request.level, quality: skips ? request.lossyQuality : undefined }
+    const skips = settings['processor.jp2.skip_invisible_detail'] && !linear && !tone && colour.model !== 'lab'
+    const target = { layout, level: request.level, tone, quality: skips ? request.lossyQuality : undefined }
     return decodeWindow(master, target, request.window)
+  },
+
+  async index(master) {
+    const { layout } = master.description
+    if ('coding' in layout) await indexAll(master, layout)
   },
 
   // Each low-pass filter reaches up to 4 samples of the level above, which adds up to less than 4 of the last. A tile

@@ -114,8 +114,8 @@ export function interpret(grid: Grid, header: readonly Box[]): { colour: Colour;
       definitions.find(({ type, colour }) => type === COLOUR && colour === index + 1)?.channel ?? others[index],
   )
   if (fits && number === BLACK_ON_WHITE) colours[0] = inverted(colours[0], grid)
-  // Like other readers, take one channel too many for alpha where no box says what it is.
-  const alpha = cdef.length === 0 && all.length === colours.length + 1 ? all.at(-1) : opacity?.channel
+  // A band that no box explains is as often infrared as alpha, and showing every pixel is the lesser mistake.
+  const alpha = opacity?.channel
   return {
     colour: { model: space.model, alpha: alpha !== undefined, ...(icc && { icc }) },
     interpretation: {

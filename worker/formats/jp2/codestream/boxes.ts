@@ -33,14 +33,20 @@ export interface Found {
   readonly metadata: { exif?: Uint8Array; iptc?: Uint8Array; xmp?: Uint8Array }
 }
 
-/** The type of the box that `head` starts with, and where its contents start and end. `left` bytes remain for it. */
+/**
+ * The type of the box that `head` starts with, and where its contents start and end. `left` bytes remain for it, and
+ * it ends with them whatever it claims: whether anything is lost is for its contents to show.
+ */
 function measure(head: Uint8Array, left: number) {
   const size = uint32(head, 0)
   const start = size === 1 ? 16 : 8
-  const end = size === 0 ? left : size === 1 ? uint32(head, 8) * 2 ** 32 + uint32(head, 12) : size
-  if (left < start || end > left) throw new CorruptImageError('it is truncated: a JPEG 2000 box passes its end')
-  if (end < start) throw new CorruptImageError('a JPEG 2000 box is shorter than its own header')
-  return { type: latin1(head, 4, 4), start, end }
+  const claimed = size === 0 ? left : size === 1 ? uint32(head, 8) * 2 ** 32 + uint32(head, 12) : size
+  const type = latin1(head, 4, 4)
+  if (left < start) throw new CorruptImageError('it is truncated inside the header of a JPEG 2000 box')
+  // Some writers never come back to fill in the codestream's length.
+  if (claimed < start && type === 'jp2c') return { type, start, end: left, claimed: left }
+  if (claimed < start) throw new CorruptImageError('a JPEG 2000 box is shorter than its own header')
+  return { type, start, end: Math.min(claimed, left), claimed }
 }
 
 function innerBoxes(bytes: Uint8Array): Box[] {
@@ -53,15 +59,15 @@ function innerBoxes(bytes: Uint8Array): Box[] {
   return boxes
 }
 
-/** Reads boxes from `offset` into `found`, up to the next codestream, and returns where that lies. */
+/** Reads boxes from `offset` into `found`, up to the next codestream, and returns where that claims to lie. */
 export async function readBoxes(cursor: Cursor, offset: number, found: Found) {
   const contents = async (at: number, length: number) =>
     new Uint8Array((cursor.held(at, length) ?? (await cursor.fetch(at, length + AFTER_LARGE_BOX))).subarray(0, length))
   for (let count = 0; offset < cursor.end; count++) {
     if (count === MAX_BOXES) throw new UnsupportedImageError(`it has more than ${MAX_BOXES} boxes`)
     const head = await cursor.fetch(offset, LONGEST_BOX_HEADER + UUID_BYTES)
-    const { type, start, end } = measure(head, cursor.end - offset)
-    if (type === 'jp2c') return { start: offset + start, end: offset + end }
+    const { type, start, end, claimed } = measure(head, cursor.end - offset)
+    if (type === 'jp2c') return { start: offset + start, end: offset + claimed }
     if (type === 'ftbl') throw new UnsupportedImageError('its codestream is stored in fragments')
     // A JPX file may describe its first codestream and layer in headers of their own.
     if (type === 'jp2h' || type === 'jpch' || type === 'jplh') {

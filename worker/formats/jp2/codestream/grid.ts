@@ -37,6 +37,8 @@ export interface Grid extends Bounds {
 
 export const isEmpty = ({ x0, y0, x1, y1 }: Bounds): boolean => x1 <= x0 || y1 <= y0
 
+export const pixelsOf = ({ x0, y0, x1, y1 }: Bounds): number => (x1 - x0) * (y1 - y0)
+
 export const overlap = (a: Bounds, b: Bounds): Bounds => ({
   x0: Math.max(a.x0, b.x0),
   y0: Math.max(a.y0, b.y0),

@@ -1,3 +1,4 @@
+import type { Tone } from '../../../contracts/format.ts'
 import type { Coding } from './coding.ts'
 import type { Grid } from './grid.ts'
 
@@ -32,6 +33,8 @@ export interface WindowedLayout extends Codestream {
   readonly packetLengths: boolean
   /** From TLM: for each tile-part, 2 bytes of tile and 4 of length. */
   readonly tileParts?: Uint8Array
+  /** Set where the end marker is missing. `lostBytes` are those known to be gone from after `end`, which may be 0. */
+  readonly cut?: { readonly lostBytes: number }
 }
 
 export interface WholeLayout extends Codestream {
@@ -49,4 +52,6 @@ export interface DecodeTarget {
   readonly level: number
   /** The quality of a lossy output that may lose detail which it cannot show. */
   readonly quality?: number
+  /** Replaces the plain scaling of deep samples. */
+  readonly tone?: Tone
 }

@@ -38,19 +38,19 @@ export const truncated = () => new CorruptImageError('its JPEG 2000 codestream i
 export async function readSegments(cursor: Cursor, start: number, ...stops: number[]) {
   const segments: Segment[] = []
   for (let end = start, count = 0; ; count++) {
-    const head = cursor.held(end, 4) ?? (await cursor.fetch(end, 4))
-    if (head.length < 2) throw truncated()
-    const marker = uint16(head, 0)
+    if (end + 2 > cursor.end) throw truncated()
+    if (!cursor.holds(end, 4)) await cursor.fetch(end, 4)
+    const marker = uint16(cursor.bytes, end - cursor.offset)
     if (stops.includes(marker)) return { segments, end, stop: marker }
     // Markers from 0xff30 to 0xff3f have no segment (A.1.3).
-    const length = marker >> 4 === 0xff3 ? 2 : 2 + uint16(head, 2)
+    const length = marker >> 4 === 0xff3 ? 2 : 2 + uint16(cursor.bytes, end - cursor.offset + 2)
     if (marker < 0xff30 || (marker >= SOT && marker <= SOD) || length === 3)
       throw new CorruptImageError(`a JPEG 2000 header has no valid marker at byte ${end}`)
     if (count === MAX_SEGMENTS || end + length - start > MAX_HEADER_BYTES)
       throw new UnsupportedImageError(`a JPEG 2000 header passes 8 MiB or ${MAX_SEGMENTS} marker segments`)
-    const whole = cursor.held(end, length) ?? (await cursor.fetch(end, length))
-    if (whole.length < length) throw truncated()
-    segments.push({ marker, data: whole.subarray(4, length) })
+    if (end + length > cursor.end) throw truncated()
+    if (!cursor.holds(end, length)) await cursor.fetch(end, length)
+    segments.push({ marker, data: cursor.bytes.subarray(end - cursor.offset + 4, end - cursor.offset + length) })
     end += length
   }
 }

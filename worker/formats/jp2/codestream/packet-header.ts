@@ -22,30 +22,30 @@ export const badPacket = () => new CorruptImageError('a JPEG 2000 packet header 
 
 const log2 = (value: number) => 31 - Math.clz32(value)
 
-/** The length of the SOP segment at `at`, or 0 if there is none. */
-export const sopLength = (bytes: Uint8Array, at: number): number =>
-  at + 6 <= bytes.length && uint16(bytes, at) === SOP ? 6 : 0
-
-const treeHeight = ({ across, down }: BlockGrid) => 32 - Math.clz32(Math.max(across, down, 1) - 1)
-
-function treeSize(grid: BlockGrid): number {
-  let nodes = 0
-  for (let level = treeHeight(grid); level >= 0; level--)
-    nodes += (((grid.across - 1) >> level) + 1) * (((grid.down - 1) >> level) + 1)
-  return nodes
-}
-
 /** How many 16-bit words a precinct needs between packets: for each subband, two tag trees and its blocks' states. */
 export const stateSize = (grids: readonly BlockGrid[]): number =>
-  grids.reduce((words, grid) => words + 2 * treeSize(grid) + grid.across * grid.down, 0)
+  grids.reduce((words, grid) => words + 2 * grid.treeNodes + grid.across * grid.down, 0)
 
 export class HeaderReader {
   bytes: Uint8Array = new Uint8Array(0)
   at = 0
+  /** Where the bytes that may be read end. */
+  end = 0
   /** The states of precincts, which start as zeros. A tag tree's node is twice its least value, plus 1 once known. */
   states: Uint16Array = new Uint16Array(0)
   #byte = 0
   #bits = 0
+
+  open(bytes: Uint8Array, at = 0, end = bytes.length): void {
+    this.bytes = bytes
+    this.at = at
+    this.end = end
+  }
+
+  /** Passes over an SOP segment, if there is one. */
+  skipStart(): void {
+    if (this.at + 6 <= this.end && uint16(this.bytes, this.at) === SOP) this.at += 6
+  }
 
   /** Reads the header at `at`, with the precinct's state at `state`. Returns the length of the packet's body. */
   read(grids: readonly BlockGrid[], state: number, layer: number, blockStyle: number, sink: PacketSink): number {
@@ -53,8 +53,9 @@ export class HeaderReader {
     this.#bits = 0
     let bodyLength = 0
     if (this.#bit())
-      for (const grid of grids) {
-        const nodes = treeSize(grid)
+      for (let band = 0; band < grids.length; band++) {
+        const grid = grids[band]
+        const nodes = grid.treeNodes
         const blocks = state + 2 * nodes
         for (let y = 0, index = 0; y < grid.down; y++)
           for (let x = 0; x < grid.across; x++, index++) {
@@ -71,24 +72,30 @@ export class HeaderReader {
         state = blocks + grid.across * grid.down
       }
     if (this.#byte === 0xff) this.at++
-    if (this.at + 2 <= this.bytes.length && uint16(this.bytes, this.at) === EPH) this.at += 2
+    if (this.at + 2 <= this.end && uint16(this.bytes, this.at) === EPH) this.at += 2
     return bodyLength
   }
 
+  #nextByte(): void {
+    if (this.at >= this.end) throw new CorruptImageError('a JPEG 2000 packet header is cut short')
+    this.#bits = this.#byte === 0xff ? 7 : 8
+    this.#byte = this.bytes[this.at++]
+    if (this.#byte >> this.#bits) throw badPacket()
+  }
+
   #bit(): number {
-    if (this.#bits === 0) {
-      if (this.at >= this.bytes.length) throw new CorruptImageError('a JPEG 2000 packet header is cut short')
-      this.#bits = this.#byte === 0xff ? 7 : 8
-      this.#byte = this.bytes[this.at++]
-      if (this.#byte >> this.#bits) throw badPacket()
-    }
+    if (this.#bits === 0) this.#nextByte()
     return (this.#byte >> --this.#bits) & 1
   }
 
   #number(bits: number): number {
     let value = 0
-    for (; bits > 0; bits--) {
-      value = (value << 1) | this.#bit()
+    while (bits > 0) {
+      if (this.#bits === 0) this.#nextByte()
+      const taken = Math.min(bits, this.#bits)
+      bits -= taken
+      this.#bits -= taken
+      value = (value << taken) | ((this.#byte >> this.#bits) & ((1 << taken) - 1))
       if (value > MAX_SEGMENT_BYTES) throw badPacket()
     }
     return value
@@ -98,7 +105,7 @@ export class HeaderReader {
   #tag(grid: BlockGrid, tree: number, x: number, y: number, limit: number): number {
     const { states } = this
     let least = 0
-    for (let level = treeHeight(grid); level >= 0 && least < limit; level--) {
+    for (let level = grid.treeHeight; level >= 0 && least < limit; level--) {
       const across = ((grid.across - 1) >> level) + 1
       const node = tree + (y >> level) * across + (x >> level)
       let known = states[node] & 1

@@ -25,6 +25,9 @@ export interface BlockGrid {
   readonly across: number
   readonly down: number
   readonly firstBlock: number
+  /** Of a tag tree over the blocks: the levels above its leaves, and all its nodes. */
+  readonly treeHeight: number
+  readonly treeNodes: number
 }
 
 /** 0 is LL, 1 HL, 2 LH and 3 HH. */
@@ -39,6 +42,10 @@ export function halved({ x0, y0, x1, y1 }: Bounds, orientation: number): Bounds 
 
 export const subbandBounds = (resolution: Resolution, orientation: number): Bounds =>
   resolution.index === 0 ? resolution : halved(resolution, orientation)
+
+/** Whether the image at `level` is made from this resolution. */
+export const isPartOf = ({ index, coding }: Resolution, level: number): boolean =>
+  index === 0 || index <= coding.levels - level
 
 /** How many cells of 2^`size` the range from `start` to `end` touches. */
 const cellCount = (start: number, end: number, size: number) =>
@@ -113,7 +120,12 @@ export function blockGrids(resolution: Resolution, precinct: number): BlockGrid[
     const across = cellCount(x0, x1, blockWidth)
     const down = cellCount(y0, y1, blockHeight)
     blocks += across * down
-    return { column: x0 >> blockWidth, row: y0 >> blockHeight, across, down, firstBlock: blocks - across * down }
+    const firstBlock = blocks - across * down
+    const treeHeight = 32 - Math.clz32(Math.max(across, down, 1) - 1)
+    let treeNodes = 0
+    for (let level = 0; level <= treeHeight; level++)
+      treeNodes += (((across - 1) >> level) + 1) * (((down - 1) >> level) + 1)
+    return { column: x0 >> blockWidth, row: y0 >> blockHeight, across, down, firstBlock, treeHeight, treeNodes }
   })
 }
 
@@ -133,11 +145,12 @@ export function blocksPerPrecinct(resolution: Resolution): number {
 /** How many precincts and about how many code-blocks a tile has, and the most blocks in one precinct. */
 export function census(resolutions: readonly Resolution[][]) {
   const counts = { precincts: 0, blocks: 0, largestPrecinct: 0 }
-  for (const resolution of resolutions.flat()) {
-    if (isEmpty(resolution)) continue
-    counts.precincts += resolution.precinctCount
-    counts.blocks += blocksIn(resolution, resolution.x1 - resolution.x0, resolution.y1 - resolution.y0)
-    counts.largestPrecinct = Math.max(counts.largestPrecinct, blocksPerPrecinct(resolution))
-  }
+  for (const component of resolutions)
+    for (const resolution of component) {
+      if (isEmpty(resolution)) continue
+      counts.precincts += resolution.precinctCount
+      counts.blocks += blocksIn(resolution, resolution.x1 - resolution.x0, resolution.y1 - resolution.y0)
+      counts.largestPrecinct = Math.max(counts.largestPrecinct, blocksPerPrecinct(resolution))
+    }
   return counts
 }

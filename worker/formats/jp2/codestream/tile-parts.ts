@@ -2,15 +2,27 @@
 import { Buffer } from 'node:buffer'
 import { CorruptImageError, UnsupportedImageError } from '../../../errors.ts'
 import { CODING_MARKERS, type Coding } from './coding.ts'
-import type { Cursor } from './cursor.ts'
+import { type Cursor, NO_BYTES } from './cursor.ts'
 import type { Grid } from './grid.ts'
-import { PLT, PPM, readSegments, type Segment, SOD, SOT, seriesOf, truncated, uint16, uint32 } from './markers.ts'
+import { PLT, PPM, readSegments, type Segment, SOD, SOT, seriesOf, uint16, uint32 } from './markers.ts'
 import { census, resolutionsOf } from './resolutions.ts'
 
 export const SOT_BYTES = 12
 
+const MAX_TILE_PARTS = 200_000
 export const MAX_BLOCKS = 8_000_000
 export const MAX_PRECINCTS = 2_000_000
+
+/** What an SOT segment says. */
+export interface TilePartStart {
+  readonly tile: number
+  /** File offsets. The end may lie past that of a codestream that is cut. */
+  readonly offset: number
+  readonly end: number
+  /** Its place among its tile's tile-parts, and how many those are, or 0. Writers get both wrong, so they are hints. */
+  readonly place: number
+  readonly count: number
+}
 
 export interface TilePart {
   readonly tile: number
@@ -34,43 +46,55 @@ export function checkSize(grid: Grid, coding: Coding): void {
   if (blocks > MAX_BLOCKS || precincts > MAX_PRECINCTS) throw tooFine()
 }
 
-export async function readTilePart(cursor: Cursor, offset: number, grid: Grid): Promise<TilePart> {
-  const head = await cursor.fetch(offset, SOT_BYTES)
-  if (head.length < SOT_BYTES) throw truncated()
-  const tile = uint16(head, 4)
+/** The SOT segment at `offset`, which the cursor holds. Undefined if there is no valid one. */
+export function readStart(cursor: Cursor, offset: number, grid: Grid): TilePartStart | undefined {
+  const { bytes } = cursor
+  const at = offset - cursor.offset
+  if (at + SOT_BYTES > bytes.length || uint16(bytes, at) !== SOT || uint16(bytes, at + 2) !== 10) return undefined
+  const tile = uint16(bytes, at + 4)
   // The last tile-part may leave its length open.
-  const end = offset + (uint32(head, 6) || cursor.end - offset)
-  if (uint16(head, 0) !== SOT || uint16(head, 2) !== 10 || tile >= grid.tileCount || end < offset + SOT_BYTES)
-    throw new CorruptImageError(`it has no valid JPEG 2000 tile-part at byte ${offset}`)
-  if (end > cursor.end) throw truncated()
+  const end = offset + (uint32(bytes, at + 6) || cursor.end - offset)
+  if (tile >= grid.tileCount || end < offset + SOT_BYTES) return undefined
+  return { tile, offset, end, place: bytes[at + 10], count: bytes[at + 11] }
+}
+
+export const noTilePart = (offset: number) =>
+  new CorruptImageError(`it has no valid JPEG 2000 tile-part at byte ${offset}`)
+
+export async function readTilePart(cursor: Cursor, { tile, offset, end }: TilePartStart): Promise<TilePart> {
   if (end === offset + SOT_BYTES) return { tile, segments: [], body: end, end }
   const { segments, end: headerEnd } = await readSegments(cursor, offset + SOT_BYTES, SOD)
   if (headerEnd + 2 > end) throw new CorruptImageError(`the tile-part at byte ${offset} is shorter than its header`)
-  return { tile, segments, body: headerEnd + 2, end }
+  return { tile, segments, body: headerEnd + 2, end: Math.min(end, cursor.end) }
 }
 
 /** The lengths that a tile-part's PLT segments give its packets (A.7.3). */
-export function* packetLengths({ segments }: TilePart): Generator<number> {
+export function packetLengths({ segments }: TilePart): number[] {
+  const lengths: number[] = []
   let length = 0
   for (const data of seriesOf(segments, PLT))
     for (let at = 0; at < data.length; at++) {
       length = length * 128 + (data[at] & 127)
       if (data[at] > 127) continue
-      yield length
+      lengths.push(length)
       length = 0
     }
+  return lengths
 }
 
 /** The packet headers of each tile-part in turn, from the PPM segments of the main header (A.7.4). */
-export function* packedHeaders(segments: readonly Segment[]): Generator<Uint8Array, undefined> {
+export function packedHeaders(segments: readonly Segment[]): Uint8Array[] {
   const bytes = Buffer.concat(seriesOf(segments, PPM))
-  for (let at = 0; at + 4 <= bytes.length; at += 4 + uint32(bytes, at))
-    yield bytes.subarray(at + 4, at + 4 + uint32(bytes, at))
+  const headers: Uint8Array[] = []
+  for (let at = 0; at + 4 <= bytes.length && headers.length < MAX_TILE_PARTS; at += 4 + uint32(bytes, at))
+    headers.push(bytes.subarray(at + 4, at + 4 + uint32(bytes, at)))
+  return headers
 }
 
 /** The segments of a tile's header that change its coding, as they are kept in an index. */
 export function joinOverrides(segments: readonly Segment[]): Uint8Array {
   const kept = segments.filter(({ marker }) => CODING_MARKERS.includes(marker))
+  if (kept.length === 0) return NO_BYTES
   return Buffer.concat(kept.flatMap(({ marker, data }) => [Uint8Array.of(marker, data.length >> 8, data.length), data]))
 }
 

@@ -4,12 +4,13 @@ import type { ByteRange } from '../../../contracts/file.ts'
 import type { Input } from '../../../contracts/format.ts'
 import { CorruptImageError } from '../../../errors.ts'
 import { MB } from '../../../runtime/budget.ts'
-import { type Block, viewIn } from '../../../storage/block-cache.ts'
+import { Lease } from '../../../runtime/buffers.ts'
 import { readBytes } from '../../../storage/read-memory.ts'
 import { type Bounds, isEmpty } from '../codestream/grid.ts'
 import type { DecodeTarget } from '../codestream/layout.ts'
-import { HeaderReader, sopLength, stateSize } from '../codestream/packet-header.ts'
+import { HeaderReader, stateSize } from '../codestream/packet-header.ts'
 import { type BlockGrid, blockGrids, orientationsOf, precinctOf, type Resolution } from '../codestream/resolutions.ts'
+import type { Keeper } from '../index/kept-bytes.ts'
 import { runsOf, visitPieces } from '../index/packet-table.ts'
 import type { Tile } from '../index/tile-index.ts'
 import { ANY_SKIP, addContribution, type CodeBlock, cachedBlock, trimContributions } from './code-block.ts'
@@ -52,6 +53,8 @@ export function blockKey({ bounds, resolution }: Subband, column: number, row: n
 
 export class Batch {
   readonly cells: Cell[] = []
+  /** Holds its bytes, and the cached blocks that it counts on. */
+  readonly lease = new Lease()
   #ranges: ByteRange[] = []
   /** How many bytes it has to read. */
   #sourceBytes = 0
@@ -113,11 +116,17 @@ export class Batch {
     return this.#heldBytes + readBytes(joined)
   }
 
-  /** Reads the bytes that were not `brought` already, and the packet headers that came with them. */
-  async load(brought: readonly Block[], fetch: (ranges: ByteRange[]) => Promise<Uint8Array[]>): Promise<void> {
-    const known = this.#ranges.map((range) => viewIn(brought, range))
+  /** Reads the bytes that no walk `kept`, and the packet headers among them. */
+  async load(kept: readonly Keeper[], fetch: (ranges: ByteRange[], lease: Lease) => Promise<Uint8Array[]>) {
+    const known = this.#ranges.map((range) => {
+      for (const keeper of kept) {
+        const bytes = keeper.find(range, this.lease)
+        if (bytes) return bytes
+      }
+      return undefined
+    })
     const missing = this.#ranges.filter((_, place) => !known[place])
-    const read = (await fetch(missing)).values()
+    const read = (await fetch(missing, this.lease)).values()
     this.#fetched = known.map((bytes) => bytes ?? (read.next().value as Uint8Array))
     const headers = new HeaderReader()
     for (const precincts of this.#precincts.values())
@@ -146,7 +155,7 @@ export class Batch {
         const place = blockKey(subband, column, row)
         if (blocks.has(place)) continue
         const key = `${prefix}${column}/${row}`
-        const decoded = scope.cache.read ? cachedBlock(key, subband) : undefined
+        const decoded = scope.cache.read ? cachedBlock(key, subband, this.lease) : undefined
         const width = Math.min((column + 1) << blockWidth, bounds.x1) - Math.max(column << blockWidth, bounds.x0)
         const height = Math.min((row + 1) << blockHeight, bounds.y1) - Math.max(row << blockHeight, bounds.y0)
         const block = {
@@ -161,7 +170,7 @@ export class Batch {
           mostSkip: ANY_SKIP,
         }
         blocks.set(place, block)
-        this.#heldBytes += OBJECT_BYTES + (decoded?.samples?.length ?? 0)
+        this.#heldBytes += OBJECT_BYTES + (decoded?.bytes.length ?? 0)
         if (decoded) continue
         const number = precinctOf(resolution, column, row)
         const precinct = precincts.get(number) ?? this.#open(tile, resolution, number)
@@ -180,9 +189,11 @@ export class Batch {
   #lookUp(words: Uint32Array, chain: number, wanted: Map<number, CodeBlock>): void {
     const numbers = [...wanted.keys()].sort((a, b) => a - b)
     const blocks = numbers.map((number) => wanted.get(number) as CodeBlock)
-    visitPieces(words, chain, numbers, (place, passes, length, offset) =>
-      addContribution(blocks[place], passes, length, offset),
-    )
+    const { end } = this.#target.layout
+    visitPieces(words, chain, numbers, (place, passes, length, offset) => {
+      // The last packet of a patched file lists bytes that are gone.
+      if (passes === 0 || offset + length <= end) addContribution(blocks[place], passes, length, offset)
+    })
     for (const block of blocks) {
       trimContributions(block)
       for (const contribution of block.contributions) if (contribution.length > 0) this.#addRange(contribution)
@@ -203,9 +214,8 @@ export class Batch {
     const sink = { add: (block: number, passes: number, length: number) => said.push(block, passes, length) }
     let layer = 0
     for (const run of runs) {
-      headers.bytes = this.bytesOf(run)
-      for (headers.at = 0; headers.at < run.length; said.length = 0) {
-        headers.at += sopLength(headers.bytes, headers.at)
+      for (headers.open(this.bytesOf(run)); headers.at < run.length; said.length = 0) {
+        headers.skipStart()
         const end = headers.read(grids, 0, layer++, resolution.coding.blockStyle, sink) + headers.at
         if (end > run.length || layer > layers)
           throw new CorruptImageError('a JPEG 2000 packet does not have the length that PLT gives it')

@@ -1,5 +1,6 @@
 import type { ByteRange, ByteReader } from '../../../contracts/file.ts'
 import { MB } from '../../../runtime/budget.ts'
+import { Lease } from '../../../runtime/buffers.ts'
 
 /** A file is about this many chunks, so that reading all of it takes no more requests. */
 const CHUNK_COUNT = 250
@@ -14,6 +15,8 @@ const PARALLEL_READS = 3
 export class ChunkCache {
   /** The most memory held, besides the results of `read`. */
   readonly bytes: number
+  /** Holds the chunks. */
+  readonly lease = new Lease()
   readonly #reader: ByteReader
   readonly #chunkBytes: number
   readonly #capacity: number
@@ -30,7 +33,7 @@ export class ChunkCache {
   }
 
   /** Copies of `ranges`, which are in order, or undefined if they are spread over more chunks than can be kept. */
-  async read(ranges: readonly ByteRange[]): Promise<Uint8Array[] | undefined> {
+  async read(ranges: readonly ByteRange[], lease: Lease): Promise<Uint8Array[] | undefined> {
     const chunkBytes = this.#chunkBytes
     const needed = new Set<number>()
     for (const { offset, length } of ranges)
@@ -41,8 +44,11 @@ export class ChunkCache {
       for (let run = runs.pop(); run; run = runs.pop()) await this.#fill(run)
     }
     await Promise.all(Array.from({ length: PARALLEL_READS }, connection))
+    const copies = lease.allocate(ranges.reduce((sum, { length }) => sum + length, 0))
+    let filled = 0
     return ranges.map(({ offset, length }) => {
-      const bytes = new Uint8Array(length)
+      const bytes = copies.subarray(filled, filled + length)
+      filled += length
       for (let done = 0; done < length; ) {
         const part = this.#from(offset + done).subarray(0, length - done)
         bytes.set(part, done)
@@ -66,7 +72,7 @@ export class ChunkCache {
       const known = chunks.get(number)
       const oldest = !known && chunks.size === this.#capacity ? unneeded.next().value : undefined
       chunks.delete(oldest?.[0] ?? number)
-      chunks.set(number, known ?? oldest?.[1] ?? new Uint8Array(this.#chunkBytes))
+      chunks.set(number, known ?? oldest?.[1] ?? this.lease.allocate(this.#chunkBytes))
       if (known) continue
       const offset = number * this.#chunkBytes
       const length = Math.min(this.#chunkBytes, this.#reader.size - offset)
@@ -79,7 +85,7 @@ export class ChunkCache {
 
   async #fill(run: ByteRange): Promise<void> {
     let { offset } = run
-    for await (const chunk of this.#reader.stream(run, this.#chunkBytes))
+    for await (const chunk of this.#reader.stream(run, this.#chunkBytes, { reuse: true }))
       for (let done = 0; done < chunk.length; ) {
         const room = this.#from(offset)
         const part = chunk.subarray(done, done + room.length)

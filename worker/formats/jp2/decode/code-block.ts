@@ -2,8 +2,10 @@
 import type { Jp2Kernel } from '../../../../wasm/jp2.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../../errors.ts'
 import { MB } from '../../../runtime/budget.ts'
-import { MemoryCache } from '../../../runtime/memory-cache.ts'
+import type { Lease } from '../../../runtime/buffers.ts'
+import { SlabCache } from '../../../runtime/slab-cache.ts'
 import { HIGH_THROUGHPUT, segmentEnd } from '../codestream/coding.ts'
+import { NO_BYTES } from '../codestream/cursor.ts'
 import { MAX_SEGMENT_BYTES } from '../codestream/packet-header.ts'
 import { passesToSpare } from './detail.ts'
 import type { Subband } from './subband.ts'
@@ -22,13 +24,17 @@ interface Validity {
   mostSkip: number
 }
 
-/** A block as the kernel packs it. */
-export interface DecodedBlock extends Validity {
-  /** Absent if every sample is zero. */
-  readonly samples?: Uint8Array
+/** How the kernel packed a block. */
+export interface Packing extends Validity {
+  /** 0 if every sample is zero. */
   readonly sampleBytes: number
   /** The lowest bit-plane that was decoded. */
   readonly plane: number
+}
+
+export interface DecodedBlock {
+  readonly bytes: Uint8Array
+  readonly note: Packing
 }
 
 export interface Contribution {
@@ -56,12 +62,12 @@ export interface BlockBuffers {
   bytesOf(contribution: Contribution): Uint8Array
 }
 
-export const decodedBlocks = new MemoryCache<DecodedBlock>('JPEG 2000 blocks', 24 * MB)
+export const decodedBlocks = new SlabCache<Packing>('JPEG 2000 blocks', 20 * MB)
 
 /** A cached block is used only if it is exactly what decoding would give, so the cache never changes a pixel. */
-export function cachedBlock(key: string, { skip }: Subband): DecodedBlock | undefined {
-  const block = decodedBlocks.get(key)
-  return block && block.leastSkip <= skip && skip <= block.mostSkip ? block : undefined
+export function cachedBlock(key: string, { skip }: Subband, lease?: Lease): DecodedBlock | undefined {
+  const block = decodedBlocks.get(key, lease)
+  return block && block.note.leastSkip <= skip && skip <= block.note.mostSkip ? block : undefined
 }
 
 const damaged = () => new CorruptImageError('a JPEG 2000 code-block is not valid')
@@ -143,20 +149,20 @@ function decodeHighThroughput(
   return subband.planes - 1 - above - shift
 }
 
-/** Leaves the samples at `buffers.packed`. The result's `samples` are a target of them. */
+/** Leaves the samples at `buffers.packed`. The result's `bytes` are a view of them. */
 export function decodeBlock(buffers: BlockBuffers, block: CodeBlock): DecodedBlock {
   const { subband, width, height, leastSkip, mostSkip } = block
   const { blockStyle, regionShift } = subband.resolution.coding
-  const empty = { samples: undefined, sampleBytes: 0, plane: 0, leastSkip, mostSkip }
-  if (block.contributions.length === 0) return empty
+  const empty = () => ({ bytes: NO_BYTES, note: { sampleBytes: 0, plane: 0, leastSkip, mostSkip } })
+  if (block.contributions.length === 0) return empty()
   if (subband.planes - block.zeroPlanes > MAX_PLANES)
     throw new UnsupportedImageError(`its wavelet coefficients have more than ${MAX_PLANES} bits`)
   const { exports } = buffers.kernel
   exports.beginBlock(width, height, subband.orientation, blockStyle)
   const plane = blockStyle & HIGH_THROUGHPUT ? decodeHighThroughput(buffers, block) : decodeClassic(buffers, block)
-  if (plane === undefined) return empty
+  if (plane === undefined) return empty()
   if (regionShift > 0) exports.undoRegionShift(plane, Math.min(regionShift, 31))
   const sampleBytes = exports.packBlock(buffers.packed)
-  const samples = buffers.kernel.bytes(buffers.packed, ((width + 7) & ~7) * height * sampleBytes)
-  return { samples, sampleBytes, plane: regionShift > 0 ? 0 : plane, leastSkip, mostSkip }
+  const bytes = buffers.kernel.bytes(buffers.packed, ((width + 7) & ~7) * height * sampleBytes)
+  return { bytes, note: { sampleBytes, plane: regionShift > 0 ? 0 : plane, leastSkip, mostSkip } }
 }

@@ -3,6 +3,7 @@ import { openJpegDecoders } from '../../../../wasm/codecs/openjpeg-decoder.ts'
 import type { Band, DecodeRequest, Decoding, Master } from '../../../contracts/format.ts'
 import { CorruptImageError } from '../../../errors.ts'
 import { budget, MB } from '../../../runtime/budget.ts'
+import { toneTable } from '../../shared/tone.ts'
 import type { Jp2Layout } from '../codestream/layout.ts'
 import { imageCensus } from '../codestream/tile-parts.ts'
 import { finishPixels } from './finish.ts'
@@ -29,7 +30,14 @@ export function fitsOpenJpeg(layout: Jp2Layout): boolean {
     ({ dx, dy, precision, signed }) => dx * dy === 1 && precision === first.precision && signed === first.signed,
   )
   const depth = first.precision <= 16 && (first.precision > 8 || !first.signed)
-  return x0 + y0 === 0 && [1, 3].includes(components.length) && alike && depth && heapBytes(layout) <= maxBytes()
+  return (
+    !('cut' in layout) &&
+    x0 + y0 === 0 &&
+    [1, 3].includes(components.length) &&
+    alike &&
+    depth &&
+    heapBytes(layout) <= maxBytes()
+  )
 }
 
 function* bandsOf(
@@ -46,17 +54,18 @@ function* bandsOf(
     throw new CorruptImageError('OpenJPEG decoded it to the wrong size')
   const middle = signed ? 2 ** (precision - 1) : 0
   const scale = 255 / (2 ** precision - 1)
+  const tones = description.deep && description.tone && toneTable(description.tone, precision)
+  const colours = layout.channels.length < 3 ? 1 : 3
   const data = new Uint8Array(BAND_ROWS * window.width * layout.channels.length)
   for (let top = 0; top < window.height; top += BAND_ROWS) {
     const rows = Math.min(BAND_ROWS, window.height - top)
     let to = 0
     for (let y = window.y + top; y < window.y + top + rows; y++)
       for (let x = window.x; x < window.x + window.width; x++)
-        for (const { component, palette } of layout.channels) {
+        for (const [index, { component, palette }] of layout.channels.entries()) {
           const sample = samples[(y * levels[level].width + x) * components.length + component]
-          data[to++] = palette
-            ? palette[Math.max(0, Math.min(palette.length - 1, sample))]
-            : Math.round((sample + middle) * scale)
+          if (palette) data[to++] = palette[Math.max(0, Math.min(palette.length - 1, sample))]
+          else data[to++] = tones && index < colours ? tones[sample + middle] : Math.round((sample + middle) * scale)
         }
     finishPixels(data.subarray(0, to), layout)
     yield { rows, data: data.subarray(0, to) }
@@ -74,7 +83,7 @@ export function decodeWhole(master: Master<Jp2Layout>, request: DecodeRequest): 
         try {
           const codestream = decoder.getEncodedBuffer(range.length)
           let filled = 0
-          for await (const chunk of master.reader.stream(range)) {
+          for await (const chunk of master.reader.stream(range, undefined, { reuse: true })) {
             codestream.set(chunk, filled)
             filled += chunk.length
           }

@@ -1,6 +1,8 @@
 // Turns one cell into 8-bit pixels.
 import type { Jp2Kernel } from '../../../../wasm/jp2.ts'
+import type { Tone } from '../../../contracts/format.ts'
 import { UnsupportedImageError } from '../../../errors.ts'
+import { toneTable } from '../../shared/tone.ts'
 import type { Bounds } from '../codestream/grid.ts'
 import type { Channel, DecodeTarget } from '../codestream/layout.ts'
 import type { Tile } from '../index/tile-index.ts'
@@ -9,8 +11,8 @@ import { CODEWORD_BYTES, PACKED_BYTES } from './code-block.ts'
 import { componentsOf, missingLevels, type Support, supportOf } from './support.ts'
 import { addressOf, type Plane, planeBytes, type SynthesisContext, synthesize } from './synthesis.ts'
 
-/** The kernel's tables, a block's bytes and samples, and the rounding of the heap to pages. */
-const FIXED_BYTES = 420_000
+/** The kernel's tables, a block's bytes and samples, a tone's table, and the rounding of the heap to pages. */
+const FIXED_BYTES = 490_000
 
 interface Decoded {
   readonly support: Support
@@ -41,6 +43,22 @@ export function heapFor(target: DecodeTarget, tile: Tile, width: number, height:
 const rowsOf = ({ plane, area }: Decoded) =>
   [addressOf(plane, area.x0, area.y0), plane.stride, area.x1 - area.x0, area.y1 - area.y0] as const
 
+/** A tone is looked up by a sample's first bits, up to so many. */
+const MAX_TONE_BITS = 16
+
+/** One plane of deep samples through the target's tone. */
+function tonedSamples(kernel: Jp2Kernel, tone: Tone, from: Decoded, precision: number): number {
+  const bits = Math.min(precision, MAX_TONE_BITS)
+  const rows = rowsOf(from)
+  const to = kernel.allocate(rows[2] * rows[3])
+  const top = kernel.top
+  const table = kernel.allocate(2 ** bits)
+  toneTable(tone, bits, kernel.bytes(table, 2 ** bits))
+  kernel.exports.paletteToBytes(...rows, from.reversible, 2 ** (precision - 1), precision - bits, to, table, 2 ** bits)
+  kernel.reset(top)
+  return to
+}
+
 function colourSamples(kernel: Jp2Kernel, [first, second, third]: Decoded[], precision: number): number {
   const [at, stride, width, height] = rowsOf(first)
   const to = kernel.allocate(3 * width * height)
@@ -62,7 +80,7 @@ function channelSamples(
     const table = kernel.allocate(palette.length)
     const middle = signed ? 0 : 2 ** (precision - 1)
     kernel.bytes(table, palette.length).set(palette)
-    kernel.exports.paletteToBytes(...rows, from.reversible, middle, to, table, palette.length)
+    kernel.exports.paletteToBytes(...rows, from.reversible, middle, 0, to, table, palette.length)
   } else kernel.exports.planeToBytes(...rows, from.reversible, precision, to)
   return to
 }
@@ -108,12 +126,25 @@ export function paint(
   const joined = tile.coding.colourTransform && decoded[0] !== undefined
   if (joined && new Set([0, 1, 2].map((component) => missingLevels(target, tile, component))).size > 1)
     throw new UnsupportedImageError('the colour components of one of its tiles have too few levels, and not the same')
-  const rgb = joined ? colourSamples(kernel, decoded, grid.components[0].precision) : 0
-  const samples = channels.map((channel): Samples => {
+  const { tone } = target
+  if (joined && tone) {
+    const [at, ...shape] = rowsOf(decoded[0])
+    kernel.exports.undoColourTransform(
+      at,
+      rowsOf(decoded[1])[0],
+      rowsOf(decoded[2])[0],
+      ...shape,
+      decoded[0].reversible,
+    )
+  }
+  const rgb = joined && !tone ? colourSamples(kernel, decoded, grid.components[0].precision) : 0
+  const samples = channels.map((channel, index): Samples => {
     const from = decoded[channel.component]
     if (joined && channel.component < 3 && channel.palette)
       throw new UnsupportedImageError('it applies a palette after a colour transform')
-    if (joined && channel.component < 3) return { at: rgb + channel.component, step: 3, from }
+    if (rgb && channel.component < 3) return { at: rgb + channel.component, step: 3, from }
+    if (from && tone && index < (channels.length < 3 ? 1 : 3))
+      return { at: tonedSamples(kernel, tone, from, grid.components[channel.component].precision), step: 1, from }
     if (from) return { at: channelSamples(kernel, target, channel, from), step: 1, from }
     // A sliver of a tile may have no sample of a subsampled component.
     const neutral = kernel.allocate(1)

@@ -6,9 +6,6 @@ import { type Batch, blockKey, type SubbandBlocks } from './batch.ts'
 import { type BlockBuffers, type CodeBlock, cachedBlock, decodeBlock, decodedBlocks } from './code-block.ts'
 import { neededOf, type Stage } from './support.ts'
 
-/** What a decoded block's objects take in the cache, besides its samples. */
-const CACHED_OVERHEAD = 200
-
 /** 32-bit samples. `origin` is the address that sample (0, 0) would have, modulo 2^32. */
 export interface Plane {
   readonly origin: number
@@ -47,14 +44,13 @@ export function planeBytes(width: number, height: number, levels: number) {
 function fetchBlock(context: SynthesisContext, block: CodeBlock, keep: boolean) {
   // Another request may have decoded it since this one was planned.
   const known = block.decoded ?? (context.cache.read ? cachedBlock(block.key, block.subband) : undefined)
-  if (known?.samples) context.kernel.bytes(context.packed, known.samples.length).set(known.samples)
-  if (known) return known
-  const decoded = decodeBlock(context, block)
-  if (keep && context.cache.write) {
-    const samples = decoded.samples?.slice()
-    decodedBlocks.set(block.key, { ...decoded, samples }, CACHED_OVERHEAD + (samples?.length ?? 0))
+  if (known) {
+    context.kernel.bytes(context.packed, known.bytes.length).set(known.bytes)
+    return known.note
   }
-  return decoded
+  const { bytes, note } = decodeBlock(context, block)
+  if (keep && context.cache.write) decodedBlocks.set(block.key, bytes, note)
+  return note
 }
 
 function fillSubband(context: SynthesisContext, { subband, blocks }: SubbandBlocks, area: Bounds, plane: Plane): void {
@@ -75,9 +71,9 @@ function fillSubband(context: SynthesisContext, { subband, blocks }: SubbandBloc
       const columns = Math.min(right, area.x1) - x
       const keep = !context.passing || right + 8 > area.x1 || bottom + 8 > area.y1
       const block = blocks.get(blockKey(subband, column, row)) as CodeBlock
-      const { samples, sampleBytes, plane: lowest } = fetchBlock(context, block, keep)
+      const { sampleBytes, plane: lowest } = fetchBlock(context, block, keep)
       const to = addressOf(plane, x, y)
-      if (!samples) {
+      if (sampleBytes === 0) {
         exports.clearSamples(to, plane.stride, columns, rows)
         continue
       }

@@ -5,11 +5,13 @@ import type { Band, Decoding, Input } from '../../../contracts/format.ts'
 import { UnsupportedImageError } from '../../../errors.ts'
 import type { Rect } from '../../../geometry.ts'
 import { MB, reserveMore } from '../../../runtime/budget.ts'
+import { free, type Lease } from '../../../runtime/buffers.ts'
 import { pause } from '../../../runtime/lifetime.ts'
-import { type Bounds, overlap, reduced, tileBounds, tilesIn } from '../codestream/grid.ts'
+import { type Bounds, overlap, pixelsOf, reduced, tileBounds, tilesIn } from '../codestream/grid.ts'
 import type { DecodeTarget } from '../codestream/layout.ts'
-import { hasUsableLengths } from '../index/survey.ts'
+import { keptBytes } from '../index/kept-bytes.ts'
 import { indexTiles, type Tile } from '../index/tile-index.ts'
+import { hasUsableLengths, spareBytesFor } from '../index/walk-plan.ts'
 import { Batch, type Cell } from './batch.ts'
 import { ChunkCache } from './chunk-cache.ts'
 import { finishPixels } from './finish.ts'
@@ -31,8 +33,6 @@ const MIN_CHUNKED_STRIPS = 8
 const PIXELS_BETWEEN_PAUSES = 300_000
 /** Windows larger than this are no viewer's tiles. */
 const PASSING_PIXELS = 4_500_000
-
-const pixelsOf = ({ x0, y0, x1, y1 }: Bounds) => (x1 - x0) * (y1 - y0)
 
 /** Halves a cell until each part fits in `heapBytes`. */
 function* split(target: DecodeTarget, cell: Cell, heapBytes: number): Generator<Cell> {
@@ -96,7 +96,8 @@ export async function decodeWindow(
   const area = areaOf(target, window)
   const strips = stripsOf(target, area, rowBytes)
   const stripBytes = (strips.reduce((most, { y0, y1 }) => Math.max(most, y1 - y0), 0) + 1) * rowBytes
-  const { open, brought } = await index(input, target, tilesIn(layout.grid, area, 2 ** target.level))
+  const tiles = tilesIn(layout.grid, area, 2 ** target.level)
+  const { open, kept } = await index(input, layout, { tiles, level: target.level })
   const cells = cellsOf(target, strips, open)
   let next = cells.next()
   const nextBatch = () => {
@@ -107,9 +108,14 @@ export async function decodeWindow(
   let batch = nextBatch()
   const batchBytes = Math.max(batch.close(), next.done ? 0 : BATCH_BYTES)
 
-  const spareBytes = next.done && !hasUsableLengths(layout) ? SCATTERED_SPARE_BYTES : 0
+  const scattered = next.done && !hasUsableLengths(layout) ? SCATTERED_SPARE_BYTES : 0
   const chunks = !next.done && strips.length >= MIN_CHUNKED_STRIPS ? new ChunkCache(reader) : undefined
-  const fetch = async (ranges: ByteRange[]) => (await chunks?.read(ranges)) ?? reader.readRanges(ranges, spareBytes)
+  const keepers = () => [...(kept ? [kept] : []), ...(scope.cache.read ? keptBytes.of(reader.key) : [])]
+  async function fetch(ranges: ByteRange[], lease: Lease): Promise<Uint8Array[]> {
+    if (ranges.length === 0) return []
+    const spare = Math.max(scattered, spareBytesFor(reader, new Set(batch.cells.map(({ tile }) => tile)).size))
+    return (await chunks?.read(ranges, lease)) ?? reader.readRanges(ranges, spare, lease)
+  }
 
   function paintInto(data: Uint8Array, strip: Bounds, cell: Cell): void {
     workspace.use((kernel, heapBytes) => {
@@ -138,13 +144,12 @@ export async function decodeWindow(
     return band
   }
 
-  async function* paintStrips(): AsyncGenerator<Band> {
-    const data = new Uint8Array(stripBytes)
+  async function* paintStrips(data: Uint8Array): AsyncGenerator<Band> {
     for (let strip = 0, unpaused = 0; batch.cells.length > 0; batch = nextBatch()) {
       const excess = batch.close() - batchBytes
       const extra = excess > 0 ? reserveMore(excess, scope.signal) : undefined
       try {
-        await batch.load(brought, fetch)
+        await batch.load(keepers(), fetch)
         for (const cell of batch.cells) {
           if (unpaused >= PIXELS_BETWEEN_PAUSES) await pause(scope)
           unpaused = (unpaused >= PIXELS_BETWEEN_PAUSES ? 0 : unpaused) + pixelsOf(cell.area)
@@ -152,23 +157,22 @@ export async function decodeWindow(
           if (cell.area.x1 === area.x1 && cell.area.y1 === strips[strip].y1) yield bandOf(data, strips[strip++])
         }
       } finally {
+        batch.lease.release()
         extra?.release()
       }
     }
   }
 
   return {
-    bytes:
-      stripBytes +
-      batchBytes +
-      (chunks?.bytes ?? 0) +
-      brought.reduce((sum, { bytes }) => sum + bytes.length, 0) +
-      OWN_HEAP_BYTES,
+    bytes: stripBytes + batchBytes + (chunks?.bytes ?? 0) + (kept?.bytes ?? 0) + OWN_HEAP_BYTES,
     async *bands() {
       await workspace.enter()
+      const data = new Uint8Array(stripBytes)
       try {
-        yield* paintStrips()
+        yield* paintStrips(data)
       } finally {
+        free(data)
+        for (const holder of [batch, chunks, kept]) holder?.lease.release()
         workspace.leave()
       }
     },

@@ -5,9 +5,12 @@
 // run of whole packets whose headers are still unread, and that word is its length. Otherwise it is the number of the
 // first code-block, and each entry holds a length (16 bits), a number of passes (8) and a block, counted from that one.
 import type { ByteRange } from '../../../contracts/file.ts'
+import { free } from '../../../runtime/buffers.ts'
 import type { PacketSink } from '../codestream/packet-header.ts'
 
 const RECORD_WORDS = 4
+const LEAST_GROWTH_WORDS = 128
+const LARGE_WORDS = 4096
 const MAX_RUN_BYTES = 2 ** 32 - 1
 
 /** Receives the passes of the code-block at `place` in the list that was asked for. See `PacketSink`. */
@@ -16,14 +19,14 @@ export type PieceVisitor = (place: number, passes: number, length: number, offse
 const offsetOf = (words: Uint32Array, record: number) => words[record + 1] + (words[record + 2] & 255) * 2 ** 32
 
 export class PacketTable implements PacketSink {
-  words = new Uint32Array(64)
+  words = new Uint32Array(1)
   /** Place 0 is never a record's. */
   length = 1
   readonly #grown?: (bytes: number) => void
   /** The entries of the packet in hand: pairs of a block and its passes and length. */
   readonly #pending: number[] = []
 
-  /** `grown` is told the table's size before it takes that much memory. */
+  /** `grown` is told how much more memory the table is about to take. */
   constructor(grown?: (bytes: number) => void) {
     this.#grown = grown
   }
@@ -33,13 +36,19 @@ export class PacketTable implements PacketSink {
     const at = this.length
     this.length += count
     if (this.length > this.words.length) {
-      const capacity = Math.ceil(1.5 * this.length)
-      this.#grown?.(4 * capacity)
+      const capacity = Math.ceil(1.5 * this.length) + LEAST_GROWTH_WORDS
+      this.#grown?.(4 * (capacity - this.words.length))
       const words = new Uint32Array(capacity)
       words.set(this.words)
+      if (this.words.length > LARGE_WORDS) free(this.words)
       this.words = words
     }
     return at
+  }
+
+  /** The words, with no room to spare. The table cannot be used after this. */
+  finish(): Uint32Array {
+    return new Uint32Array(this.words.buffer.transferToFixedLength(4 * this.length))
   }
 
   /** Adds whole packets to the chain whose newest record's place is in the word at `chain`. */
