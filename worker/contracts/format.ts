@@ -22,6 +22,8 @@ export interface Colour {
   readonly icc?: Uint8Array
   /** Set where the profile is linear: it then applies to `(sample / 255) ** gamma`, and does not fit the samples as they are. */
   readonly gamma?: number
+  /** The white that `lab` samples are relative to, where that is not D50. */
+  readonly white?: 'D65'
 }
 
 /** How gray or RGB samples become 8-bit ones, where that is no plain scaling. Alpha is left as it is. */

@@ -155,6 +155,14 @@ for (const [name, samples, bits, tags, model, colour] of [
     }
   })
 
+test('Lab is relative to D65 only where its white point says so', async () => {
+  const whiteOf = async (tags) =>
+    (await openBytes(tiff, makeTiff(randomSamples({ ...size, samples: 3 }), { tags }))).description.colour.white
+  const [d65, d50] = [rationals([3127, 10000], [329, 1000]), rationals([3457, 10000], [3585, 10000])]
+  const whites = [{ 262: 8, 318: d65 }, { 262: 8, 318: d50 }, { 262: 8 }, { 262: 2, 318: d65 }].map(whiteOf)
+  assert.deepEqual(await Promise.all(whites), ['D65', undefined, undefined, undefined])
+})
+
 test('palettes of 16-bit and of 8-bit values', async () => {
   for (const [bits, scale] of [
     [1, 257],

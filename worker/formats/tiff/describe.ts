@@ -17,6 +17,7 @@ import { TiffFile, valueRanges } from './file.ts'
 import { IMAGE_VALUES, type Image, type TiffLayout } from './image.ts'
 import { imageOf, isDeep, isQuick, levelOf, readLevels } from './levels.ts'
 import { groupPages, levelsOf, type Outline, type Page } from './pages.ts'
+import { isD65Lab } from './pixels.ts'
 import { chooseTone, statedTone } from './range.ts'
 import { Tag } from './tags.ts'
 import { firstWindow, subdirectoryRanges, walkChain, walkSubdirectories } from './walk.ts'
@@ -57,7 +58,12 @@ async function listPages(file: TiffFile, { reader, page, scope }: Input): Promis
 }
 
 /** Why release 0.1.0 may have stored other pixels for this page. Its tone is added later. */
-function revisionOf({ afterDoubt }: Page, [full, ...reduced]: Image[], levels: number, zeroed: boolean) {
+function revisionOf(
+  { afterDoubt }: Page,
+  [full, ...reduced]: Image[],
+  levels: number,
+  others: Record<string, boolean>,
+) {
   const reasons = {
     pages: afterDoubt,
     levels: reduced.length + 1 < levels,
@@ -65,7 +71,7 @@ function revisionOf({ afterDoubt }: Page, [full, ...reduced]: Image[], levels: n
     'no data': full.pixels.noData,
     'old-style JPEG': full.oldJpeg,
     fax: full.codec === 'CCITT Group 4' || full.twoDimensionalFax,
-    zeroed,
+    ...others,
   }
   return Object.entries(reasons)
     .flatMap(([reason, holds]) => (holds ? reason : []))
@@ -103,7 +109,8 @@ async function describePage(file: TiffFile, input: Input): Promise<Description<T
   checkSize(images[images.length - 1], 'a TIFF without a pyramid', MAX_PASS_PIXELS)
   await checkFirstSegment(file, input, images)
   const quick = isQuick(images)
-  const revision = revisionOf(page, images, levels.length, !quick && (await endsInZeros(file, directory, full)))
+  const zeroed = !quick && (await endsInZeros(file, directory, full))
+  const revision = revisionOf(page, images, levels.length, { zeroed, D65: isD65Lab(fields) })
   const tone = statedTone(fields, full.pixels)
   return {
     format: 'tiff',
@@ -116,6 +123,7 @@ async function describePage(file: TiffFile, input: Input): Promise<Description<T
       model: full.pixels.model,
       alpha: full.pixels.alpha !== 'none' || images[0].mask !== undefined,
       ...(icc && { icc: new Uint8Array(icc) }),
+      ...(isD65Lab(fields) && { white: 'D65' as const }),
     },
     ...(isDeep(full) && { deep: true }),
     ...(tone && { tone }),

@@ -13,7 +13,7 @@ import {
 } from '../metadata/ifd.ts'
 
 const MAX_ROUND_TRIPS = 600
-const FAR_MS = 10
+const FAR_MS = 4
 const LONGEST_DIRECTORY = 16 + 20 * MAX_ENTRIES
 
 interface Block {

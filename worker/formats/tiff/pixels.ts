@@ -157,6 +157,12 @@ function oldJpegMatrix(fields: Fields, planar: boolean): Pick<Pixels, 'matrix'> 
   return usual && !planar ? {} : { matrix: ycbcrMatrix(fields, 8) }
 }
 
+/** Whether its CIE Lab is relative to D65, as ImageMagick writes it. Without a word it is D50, as Photoshop does. */
+export function isD65Lab(fields: Fields): boolean {
+  const [x, y] = fields.numbers(Tag.whitePoint) ?? []
+  return fields.number(Tag.photometric) === Photometric.cieLab && Math.hypot(x - 0.3127, y - 0.329) < 0.005
+}
+
 /** The first extra sample that is alpha. Others are spare, such as a scanner's infrared or a saved selection. */
 function findAlpha(fields: Fields, extraSamples: number): { index: number; kind: Pixels['alpha'] } {
   const kinds = fields.numbers(Tag.extraSamples) ?? (extraSamples === 1 ? [STRAIGHT_ALPHA] : [])

@@ -17,6 +17,7 @@ export const Tag = {
   t4Options: 292,
   pageNumber: 297,
   predictor: 317,
+  whitePoint: 318,
   colourMap: 320,
   tileWidth: 322,
   tileHeight: 323,
