@@ -3,8 +3,11 @@ import { test } from 'node:test'
 import { Budget, budget, MB } from '../../worker/runtime/budget.ts'
 import { InstancePool } from '../../worker/runtime/instance-pool.ts'
 import { MemoryCache } from '../../worker/runtime/memory-cache.ts'
-import { inSlot } from '../../worker/runtime/slots.ts'
+import { inSlot, waitingWork } from '../../worker/runtime/slots.ts'
 
+let days = 0
+/** The isolate's clock never goes back, so each test with a clock of its own starts after the last. */
+const later = () => Date.now() + ++days * 86_400_000
 const never = () => new AbortController().signal
 
 test('work waits until there is room, and the peak stays within the limit', async () => {
@@ -43,7 +46,7 @@ test('an abandoned request leaves the queue', async () => {
 })
 
 test('memory that a disconnected request never returned is taken back', async (t) => {
-  t.mock.timers.enable({ apis: ['Date'] })
+  t.mock.timers.enable({ apis: ['Date'], now: later() })
   const account = new Budget(100)
   const client = new AbortController()
   await account.reserve(100, client.signal)
@@ -124,4 +127,60 @@ test('a crowd plans twenty at a time, and slow work gives up its turn', async (t
   assert.equal(finishers.length, 30)
   for (const finish of finishers) finish()
   await Promise.all(crowd)
+})
+
+test('work that waits or computes keeps its memory for as long as it lasts', async (t) => {
+  t.mock.timers.enable({ apis: ['setTimeout', 'Date'], now: later() })
+  const account = new Budget(100)
+  const download = await account.reserve(30, never())
+  for (let second = 0; second < 7200; second += 5) t.mock.timers.tick(5000)
+  assert.equal(account.status.reserved, 30)
+  download.release()
+
+  // Its timers never come while it computes.
+  const signal = never()
+  const preparation = await account.reserve(40, signal)
+  const compute = (seconds) => t.mock.timers.setTime(Date.now() + 1000 * seconds)
+  for (let i = 0; i < 30; i++) {
+    compute(30)
+    assert.equal(account.status.reserved, 40)
+    account.showLife(signal)
+  }
+  compute(60)
+  assert.equal(account.status.reserved, 0)
+  account.showLife(signal)
+  assert.equal(account.status.reserved, 40, 'it was not dead after all')
+  preparation.release()
+  account.showLife(signal)
+  assert.equal(account.status.reserved, 0)
+})
+
+test('a request that waits behind ended work gets its memory, with no other request to help', async (t) => {
+  t.mock.timers.enable({ apis: ['setInterval', 'Date'], now: later() })
+  const account = new Budget(100)
+  await account.reserve(100, never())
+  const waiting = account.reserve(50, never())
+  t.mock.timers.tick(47_000)
+  assert.ok((await waiting).held)
+})
+
+test('waiting work is counted over both queues', async () => {
+  const held = await budget.reserve(budget.limit, never())
+  const crowd = Array.from({ length: 500 }, () => inSlot(never(), () => budget.spend(MB, never(), () => {})))
+  assert.equal(waitingWork(), 500)
+  held.release()
+  await Promise.all(crowd)
+  assert.equal(waitingWork(), 0)
+})
+
+test('a lower limit evicts, and a higher one lets waiting work in', async () => {
+  const account = new Budget(100)
+  const spare = { name: 'spare', bytes: 50, evict: () => (spare.bytes -= 10) }
+  account.track(spare)
+  account.limit = 30
+  assert.ok(spare.bytes <= 30)
+  await account.reserve(5, never())
+  const waiting = account.reserve(30, never())
+  account.limit = 200
+  assert.ok((await waiting).held)
 })

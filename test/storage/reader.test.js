@@ -4,36 +4,8 @@ import fc from 'fast-check'
 import { memoryCaches } from '../../worker/runtime/memory-cache.ts'
 import { openReader } from '../../worker/storage/reader.ts'
 import { mergeRanges } from '../../worker/storage/spans.ts'
+import { bytesAt, countedFile, pinned, spaced } from '../support/counted-file.js'
 import { createScope } from '../support/direct.js'
-
-const byteAt = (offset) => (offset * 31 + Math.floor(offset / 251)) % 256
-const bytesAt = ({ offset, length }) => new Uint8Array(length).map((_, index) => byteAt(offset + index))
-let files = 0
-
-/** A file of any size that notes its reads. Unless `filled`, its bytes are zeros, which cost nothing to make. */
-function countedFile(size, { filled = false } = {}) {
-  const file = {
-    location: `test ${files++}`,
-    stat: { size, version: '1' },
-    reads: [],
-    open: 0,
-    mostOpen: 0,
-    async read({ offset, length }) {
-      const range = { offset, length: Math.min(length, size - offset) }
-      file.reads.push(range)
-      file.mostOpen = Math.max(file.mostOpen, ++file.open)
-      await new Promise(setImmediate)
-      file.open--
-      return { ...file.stat, bytes: filled ? bytesAt(range) : new Uint8Array(range.length) }
-    },
-    bytesRead: () => file.reads.reduce((sum, { length }) => sum + length, 0),
-  }
-  return file
-}
-
-const pinned = (file, scope = createScope()) => openReader(file, scope, file.stat)
-const spaced = (count, step, length, start = 0) =>
-  Array.from({ length: count }, (_, i) => ({ offset: start + i * step, length }))
 
 it('reads the head in place of a stat, and nothing when the stat is known', async () => {
   const file = countedFile(1e6)

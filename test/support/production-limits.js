@@ -81,6 +81,9 @@ globalThis.fetch = (input, init) => {
 for (const method of ['match', 'put', 'delete']) {
   const local = Cache.prototype[method]
   Cache.prototype[method] = function (key, ...rest) {
+    const { hostname } = new URL(key.url ?? key)
+    const own = current.getStore()?.host
+    if (own && hostname !== own) breaches.push(`A request to ${own} used the Cache API under ${hostname}`)
     const dropped = method === 'put' && !conditions.cacheStores
     return subrequest(`cache.${method}`, async () =>
       dropped ? void (await rest[0].arrayBuffer()) : local.call(this, key, ...rest),
@@ -130,6 +133,7 @@ export function withProductionLimits(worker) {
     fetch(request, env, context) {
       const { pathname: path, hostname: host } = new URL(request.url)
       if (path === '/__usage') return report()
+      if (path === '/__coverage') return Response.json(globalThis.__coverage__)
       if (path === '/__production') return changeConditions(request)
       return withBackgroundLimit(conditions.backgroundMs, context, request.signal, (limited) =>
         run({ path, host }, env, (counted) => worker.fetch(request, counted, limited)),

@@ -2,18 +2,15 @@ import assert from 'node:assert/strict'
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { bundleWorker } from '../../cli/bundle.ts'
 import { startLocalWorker } from '../../cli/local-worker.ts'
+import { instrument, keepCoverage } from './coverage.js'
 import { toPixels } from './pixels.js'
+import { scalesFor, watchWeight } from './weigh.ts'
+
+const ISOLATE_BYTES = 128e6
 
 const bundles = new Map()
-
-/** `EDGELOUPE_TEST_INSTRUMENT` may name a module whose default export takes a Worker's modules and returns others. */
-async function instrumented(modules) {
-  const path = process.env.EDGELOUPE_TEST_INSTRUMENT
-  return path ? (await import(pathToFileURL(path))).default(modules) : modules
-}
 
 /**
  * The modules of a Worker under production's limits. `delegate` is a path from the project's root; `worker` is the
@@ -27,18 +24,19 @@ export function testModules({ delegate = 'delegates/default.ts', worker } = {}) 
        import { createServer } from './worker/app.ts'
        const server = createServer({ delegate })`
   const entry = `
+    import { withWeighProbe } from './test/support/weigh-probe.js'
     import { withProductionLimits } from './test/support/production-limits.js'
     ${server}
     export * from './worker/durable-objects.ts'
-    export default withProductionLimits(server)`
-  if (!bundles.has(entry)) bundles.set(entry, bundleWorker(entry).then(instrumented))
+    export default withWeighProbe(withProductionLimits(server))`
+  if (!bundles.has(entry)) bundles.set(entry, bundleWorker(entry, instrument))
   return bundles.get(entry)
 }
 
 /**
  * Starts the real Worker in workerd, on a new folder that holds `files` (name to bytes), or on `images`.
  * `readDelay` adds that many milliseconds to each read of a master. Other options go to `startLocalWorker`.
- * `stop()` fails if a request broke one of production's limits.
+ * `stop()` fails if a request broke one of production's limits, or the isolate held more than production allows.
  */
 export async function startServer({ files = {}, images, delegate, worker, readDelay = 0, settings, ...options } = {}) {
   const folder = images ?? mkdtempSync(join(tmpdir(), 'edgeloupe-test-'))
@@ -55,8 +53,10 @@ export async function startServer({ files = {}, images, delegate, worker, readDe
     ...options,
     settings: Object.fromEntries(Object.entries(settings ?? {}).map(([key, value]) => [key, String(value)])),
     bindings: { TEST_READ_DELAY_MS: { type: 'text', value: String(readDelay) }, ...options.bindings },
-    miniflare: { handleStructuredLogs: ({ message }) => logs.push(message), ...options.miniflare },
+    miniflare: { inspectorPort: 0, handleStructuredLogs: ({ message }) => logs.push(message), ...options.miniflare },
   })
+
+  const stopWeighing = watchWeight(await scalesFor(miniflare, url), ISOLATE_BYTES)
 
   const get = (path, init) => fetch(url + path, { redirect: 'manual', ...init })
   async function bytes(path, init) {
@@ -85,10 +85,15 @@ export async function startServer({ files = {}, images, delegate, worker, readDe
     json: async (path, init) => JSON.parse(await bytes(path, init)),
     pixels: async (path, init) => toPixels(await bytes(path, init)),
     async stop() {
-      const { budget, breaches } = await usage().finally(() => miniflare.dispose())
+      async function lastLook() {
+        const excess = await stopWeighing()
+        if (instrument) keepCoverage(await (await get('/__coverage')).json())
+        return { excess, ...(await usage()) }
+      }
+      const { excess, breaches } = await lastLook().finally(() => miniflare.dispose())
       if (!images) rmSync(folder, { recursive: true })
+      assert.ok(!excess || instrument, `The isolate held more than 128 MB: ${JSON.stringify(excess)}`)
       assert.deepEqual(breaches, [])
-      assert.ok(budget.peak <= 96e6, `The budget peaked at ${budget.peak} bytes`)
       assert.deepEqual(
         logs.filter((line) => /on behalf of a different request|code had hung/.test(line)),
         [],

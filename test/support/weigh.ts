@@ -19,9 +19,11 @@ export interface Scales {
   close(): void
 }
 
-export const NOTHING: Weight = { heap: 0, buffers: 0, wasm: 0, total: 0 }
+const WATCH_EVERY_MS = 250
 
-export const heavier = (a: Weight, b: Weight): Weight => (b.total > a.total ? b : a)
+const NOTHING: Weight = { heap: 0, buffers: 0, wasm: 0, total: 0 }
+
+const heavier = (a: Weight, b: Weight): Weight => (b.total > a.total ? b : a)
 
 /** Needs a Miniflare that was given an `inspectorPort`, which may be 0. */
 export async function scalesFor(miniflare: Miniflare, url: string): Promise<Scales> {
@@ -83,4 +85,21 @@ export async function heaviestDuring(work: Promise<unknown>, weigh: () => Promis
     heaviest = heavier(heaviest, await weigh())
   await ended
   return heavier(heaviest, await weigh())
+}
+
+/**
+ * Weighs the isolate from now until the returned function is called, which gives its weight if it was ever over
+ * `limit`. Garbage is left out, since how much of it gathers depends on the machine and its load.
+ */
+export function watchWeight(scales: Scales, limit: number): () => Promise<Weight | undefined> {
+  const watch = Promise.withResolvers<void>()
+  const weigh = async () => ((await scales.withGarbage()).total > limit ? scales.live() : NOTHING)
+  const heaviest = heaviestDuring(watch.promise, weigh, WATCH_EVERY_MS).finally(scales.close)
+  // A server may be disposed of without a last look.
+  heaviest.catch(() => {})
+  return async () => {
+    watch.resolve()
+    const weight = await heaviest
+    return weight.total > limit ? weight : undefined
+  }
 }

@@ -107,10 +107,11 @@ export class SlabCache<Note = undefined> implements Spare {
     while (this.#slabs.length > 0) this.evict()
   }
 
-  /** Whether it is in the oldest quarter of a cache that has begun to evict. */
+  /** Whether it is in the oldest quarter of a cache that is full or has begun to evict. */
   #isNearItsEnd({ number }: Slab): boolean {
     const oldest = this.#slabs[0].number
-    return oldest > 0 && number - oldest < this.#slabs.length >> 2
+    const pressed = oldest > 0 || this.bytes + 2 * this.slabBytes > this.maxBytes
+    return pressed && number - oldest < this.#slabs.length >> 2
   }
 
   #renew(key: string, entry: Entry<Note>): Entry<Note> | undefined {

@@ -3,7 +3,7 @@ import { decodeRecord, encodeRecord, type InfoRecord, indexStore } from '../cach
 import { type CachedMaster, folderOf, itemOf, settingsDigest } from '../cache/keys.ts'
 import { CountedCache } from '../cache/statistics.ts'
 import type { ByteReader, FileStat, StoredFile } from '../contracts/file.ts'
-import type { Input } from '../contracts/format.ts'
+import type { Description, Input } from '../contracts/format.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { digest } from '../digest.ts'
 import { UnsupportedImageError } from '../errors.ts'
@@ -45,6 +45,7 @@ const PARSED_SIZE = 3
 
 export const descriptions = new CountedCache(new MemoryCache<Known>('descriptions', 8 * MB))
 const describing = new SingleFlight<Known>()
+const reading = new SingleFlight<Description>()
 
 /** One request's way to the description of one page: memory, then KV, then the master itself. */
 export class MasterEntry {
@@ -109,7 +110,10 @@ export class MasterEntry {
     if (stored) return this.#keep({ ...stored.record, place, checkedAt: 0, askedAt: now }, stored.text)
 
     const reader = await opening
-    const description = await describe(this.#input(reader, place))
+    const read = () => describe(this.#input(reader, place))
+    // Simultaneous requests share one reading of a version's headers, also where no cache keeps it.
+    const uncached = scope.cache.read && !scope.settings['cache.server.info.enabled']
+    const description = await (uncached ? reading.run(`${reader.key} ${this.key}`, scope, read) : read())
     const stat = { size: reader.size, version: reader.version, lastModified: reader.lastModified }
     const known = { stat, description, place, checkedAt: now, askedAt: now }
     this.#reader = reader

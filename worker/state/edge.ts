@@ -22,7 +22,5 @@ export function edgeKey({ env, host = lastHost ?? 'localhost' }: EdgeUser, key: 
   return `https://${host}/${deployment}/${key}`
 }
 
-export const edgeUrl = (env: Env, key: string): string => edgeKey({ env }, key)
-
 /** This data centre's cache. Unlike the default one, a named cache is never served to clients. */
 export const edgeCache = (): Promise<Cache> => caches.open('edgeloupe')
