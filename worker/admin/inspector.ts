@@ -4,9 +4,11 @@ import type { DecodeRequest, Description, Level } from '../contracts/format.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { HttpError, SourceChangedError } from '../errors.ts'
 import { area, uprightSize } from '../geometry.ts'
+import { wantsPyramid } from '../pyramids/index.ts'
 import { budget, MB } from '../runtime/budget.ts'
-import { openMaster, reopenMaster } from '../serve/master.ts'
+import { reopenMaster } from '../serve/master.ts'
 import { openReader } from '../storage/reader.ts'
+import { checkPixels } from '../tasks/check-pixels.ts'
 import type { LevelReport, Report, TileCost } from './reports.ts'
 
 const TILE = 512
@@ -14,6 +16,7 @@ const TILE = 512
 const MAX_SEQUENTIAL_BYTES = 32 * MB
 /** Measuring stops here, well within a request's subrequests. */
 const MAX_READS = 300
+const MAX_PATCHES = 5
 
 /** More than any 512 px tile needs, even uncompressed at 16 bits. */
 const HEAVY_TILE_BYTES = 2.5 * MB
@@ -79,6 +82,8 @@ async function measureLevels(master: CachedMaster): Promise<{ levels: LevelRepor
       levels[index] = { ...levels[index], cost }
       reads += cost.reads
     }
+    // Damage can be anywhere, and a small file is soon read.
+    if (reader.size <= MAX_SEQUENTIAL_BYTES) await checkPixels(master)
     return { levels }
   } catch (error) {
     if (!(error instanceof HttpError) || error instanceof SourceChangedError) throw error
@@ -101,19 +106,22 @@ function measuredAdvice(levels: LevelReport[]): string[] {
   return worst('reads') > MANY_READS ? [`One tile takes up to ${worst('reads')} reads of storage. ${remedy}`] : []
 }
 
-function preparationAdvice({ description, scope: { env, settings } }: CachedMaster): string[] {
-  if (description.access === 'random' || area(description) < settings['cache.server.source.min_pixels']) return []
+function preparationAdvice(master: CachedMaster): string[] {
+  const { env, settings } = master.scope
+  if (!wantsPyramid(master)) return []
   const outcome = 'so that a tiled pyramid of this master is prepared.'
   if (!env.CACHE) return [`Bind a bucket as \`CACHE\`, ${outcome}`]
   return settings['cache.server.source.enabled'] ? [] : [`Turn on \`cache.server.source.enabled\`, ${outcome}`]
 }
 
-async function reportOn(master: CachedMaster, identifier: string): Promise<Report> {
+async function reportOn(master: CachedMaster, identifier: string, patches: ReadonlySet<string>): Promise<Report> {
   const { description, format, reader } = master
   const { facts = {}, advice = [] } = format.inspect?.(description) ?? {}
   const { levels, problem } = await measureLevels(master)
   const labelled = Object.entries(facts).map(([label, value]) => [sentenceCase(label), value])
   const problems = problem ? [`A tile could not be decoded. ${problem}`] : []
+  for (const flaw of patches)
+    problems.push(`It is damaged, and is served patched: ${flaw}. Replace it with a sound copy.`)
   return {
     identifier,
     facts: { ...generalFacts(description, reader.size), ...Object.fromEntries(labelled) },
@@ -125,7 +133,10 @@ async function reportOn(master: CachedMaster, identifier: string): Promise<Repor
 
 /** How a master is laid out, what a tile costs to read at each level, and how to make it faster. */
 export async function inspect(scope: Scope, identifier: string, page: number, file: StoredFile): Promise<Report> {
-  const wanted = { scope, identifier, page, file }
-  const master = await openMaster(wanted)
-  return (await master.ifCurrent(reportOn(master, identifier))) ?? reportOn(await reopenMaster(wanted), identifier)
+  const patches = new Set<string>()
+  const onPatch = (flaw: string) => void (patches.size < MAX_PATCHES && patches.add(flaw))
+  const wanted = { scope, identifier, page, file, onPatch }
+  // A cached description does not tell what was patched in making it.
+  const master = await reopenMaster(wanted)
+  return reportOn(master, identifier, patches)
 }

@@ -1,5 +1,6 @@
 import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
+import { canonicalIdentifier } from '../sources/identifier.ts'
 import { coordinatorOf } from '../state/coordination.ts'
 
 const MAX_BODY_BYTES = 256 << 10
@@ -23,12 +24,18 @@ export async function jsonObject(request: Request): Promise<Record<string, unkno
   throw new HttpError(400, 'The body must be a JSON object')
 }
 
-/** An identifier as an operator gives it: not percent-encoded, but perhaps with the substitute for a slash. */
-export function identifierFrom(value: unknown, { settings }: Scope): string {
-  if (typeof value !== 'string' || !value || value.length > MAX_IDENTIFIER_LENGTH)
-    throw new HttpError(400, `identifier must be text of 1 to ${MAX_IDENTIFIER_LENGTH} characters`)
-  return settings.slash_substitute ? value.replaceAll(settings.slash_substitute, '/') : value
+function spelled(name: string, value: unknown, leastLength: number, scope: Scope): string {
+  if (typeof value !== 'string' || value.length < leastLength || value.length > MAX_IDENTIFIER_LENGTH)
+    throw new HttpError(400, `${name} must be text of ${leastLength} to ${MAX_IDENTIFIER_LENGTH} characters`)
+  const substitute = scope.settings.slash_substitute
+  return canonicalIdentifier(substitute ? value.replaceAll(substitute, '/') : value, scope)
 }
+
+/** An identifier as an operator gives it: not percent-encoded, but perhaps with the substitute for a slash. */
+export const identifierFrom = (value: unknown, scope: Scope): string => spelled('identifier', value, 1, scope)
+
+/** The start of identifiers. None stands for all of them. */
+export const prefixFrom = (value: unknown, scope: Scope): string => spelled('prefix', value ?? '', 0, scope)
 
 export function requireCoordinator({ env }: Scope) {
   const coordinator = coordinatorOf(env)

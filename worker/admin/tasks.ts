@@ -1,10 +1,12 @@
+import { accepts } from 'hono/accepts'
 import { purge } from '../cache/purge.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
 import type { AppContext } from '../http/context.ts'
 import { publicRoot } from '../http/public-url.ts'
-import type { Task, TaskRequest } from '../state/task.ts'
-import { identifierFrom, jsonObject, requireCoordinator } from './requests.ts'
+import { OUTCOMES, type Outcome, type Task, type TaskRequest } from '../state/task.ts'
+import { reportStream } from '../tasks/report.ts'
+import { identifierFrom, jsonObject, prefixFrom, requireCoordinator } from './requests.ts'
 
 const VERBS = [
   'PurgeCache',
@@ -13,6 +15,7 @@ const VERBS = [
   'PurgeInvalidFromCache',
   'PurgeItemFromCache',
   'Sleep',
+  'Prepare',
 ] as const
 const MAX_SLEEP_SECONDS = 3600
 
@@ -26,6 +29,7 @@ function taskRequest(body: Record<string, unknown>, scope: Scope): TaskRequest {
   const verb = VERBS.find((candidate) => candidate === body.verb)
   if (!verb) throw new HttpError(400, `verb must be one of ${VERBS.join(', ')}`)
   if (verb === 'Sleep') return { verb, duration: durationFrom(body.duration ?? 0) }
+  if (verb === 'Prepare') return { verb, prefix: prefixFrom(body.prefix, scope) }
   return verb === 'PurgeItemFromCache' ? { verb, identifier: identifierFrom(body.identifier, scope) } : { verb }
 }
 
@@ -38,8 +42,43 @@ export async function postTask(c: AppContext, path: string): Promise<Response> {
   return c.json(task, 202, { Location: `${root}${path}/${task.uuid}` })
 }
 
-export async function getTask(c: AppContext): Promise<Response> {
-  const task = await requireCoordinator(c.var.scope).task(c.req.param('uuid')?.toLowerCase() ?? '')
+const uuidOf = (c: AppContext) => c.req.param('uuid')?.toLowerCase() ?? ''
+
+function known(task: Task | undefined): Task {
   if (!task) throw new HttpError(404, 'No task has this UUID')
-  return c.json(task)
+  return task
+}
+
+export async function getTask(c: AppContext): Promise<Response> {
+  return c.json(known(await requireCoordinator(c.var.scope).task(uuidOf(c))))
+}
+
+/** Answers with the task as it then is: one that had ended stays as it was. */
+export async function cancelTask(c: AppContext): Promise<Response> {
+  return c.json(known(await requireCoordinator(c.var.scope).cancel(uuidOf(c))))
+}
+
+function reportOptions(c: AppContext) {
+  const type = accepts(c, { header: 'Accept', supports: ['application/json', 'text/csv'], default: 'application/json' })
+  const { format = type === 'text/csv' ? 'csv' : 'json', outcome = OUTCOMES.join(), limit } = c.req.query()
+  const outcomes = [...new Set(outcome.split(','))] as Outcome[]
+  if (format !== 'json' && format !== 'csv') throw new HttpError(400, 'format must be json or csv')
+  if (outcomes.some((name) => !OUTCOMES.includes(name)))
+    throw new HttpError(400, `outcome must be some of ${OUTCOMES.join(', ')}, with commas between`)
+  if (limit !== undefined && !/^[1-9]\d{0,8}$/.test(limit))
+    throw new HttpError(400, 'limit must be a whole number from 1')
+  return { format, outcomes, limit: Number(limit ?? Infinity) } as const
+}
+
+export async function getTaskReport(c: AppContext): Promise<Response> {
+  const coordinator = requireCoordinator(c.var.scope)
+  const options = reportOptions(c)
+  const task = known(await coordinator.task(uuidOf(c)))
+  if (task.verb !== 'Prepare') throw new HttpError(404, 'Only a Prepare task has a report')
+  const csv = options.format === 'csv'
+  return c.body(reportStream(coordinator, task, options), 200, {
+    'Content-Type': csv ? 'text/csv; charset=utf-8' : 'application/json',
+    Vary: 'Accept',
+    ...(csv && { 'Content-Disposition': `attachment; filename="report-${task.uuid}.csv"` }),
+  })
 }

@@ -2,7 +2,7 @@ import type { Env } from '../contracts/scope.ts'
 import type { Settings } from '../settings/schema.ts'
 import { type Generations, generationOf, infoGenerationOf, type PurgeTarget } from '../state/generations.ts'
 import type { TaskRequest } from '../state/task.ts'
-import { itemOf, parseKey, ROOT } from './keys.ts'
+import { itemOf, MANIFEST_NAME, parseKey, ROOT } from './keys.ts'
 
 /** KV deletes one key a subrequest; R2 deletes a whole page in one. */
 const KV_BATCH = 100
@@ -33,7 +33,7 @@ interface Batch {
 /** The generation that a task moves on. Removing what is already invalid moves none. */
 export function targetOf(request: TaskRequest): PurgeTarget | undefined {
   if (request.verb === 'PurgeItemFromCache') return { item: itemOf(request.identifier) }
-  if (request.verb === 'PurgeInvalidFromCache' || request.verb === 'Sleep') return undefined
+  if (['PurgeInvalidFromCache', 'Sleep', 'Prepare'].includes(request.verb)) return undefined
   return request.verb === 'PurgeCache' ? 'all' : 'info'
 }
 
@@ -64,17 +64,31 @@ async function cleanInfo({ prefix, cursor }: Cleanup, { env: { INFO }, generatio
   return { cursor: page.list_complete ? undefined : page.cursor, examined: page.keys.length, deleted: purged.length }
 }
 
+/** The key of the manifest that lists an object, if that is part of a prepared pyramid. */
+function manifestKeyOf(key: string): string | undefined {
+  const folder = /^.*\/prepared\/[^/]+\//.exec(key)?.[0]
+  return folder && folder + MANIFEST_NAME
+}
+
 async function cleanBucket(
   { prefix, cursor }: Cleanup,
   { env: { CACHE }, generations, settings }: Rules,
 ): Promise<Batch> {
   if (!CACHE) return { examined: 0, deleted: 0 }
   const page = await CACHE.list({ prefix, cursor, limit: R2_BATCH })
-  const invalid = page.objects.filter(({ key: name, uploaded }) => {
-    const key = parseKey(name)
+  const hasExpired = ({ uploaded }: R2Object, kind: string) => {
+    const ttl = settings[`cache.server.${kind === 'image' ? 'derivative' : 'source'}.ttl_seconds`]
+    return ttl > 0 && Date.now() - uploaded.getTime() >= ttl * 1000
+  }
+  // A manifest is listed after its groups, so only the last pyramid's can be on a later page.
+  const manifests = new Map<string, R2Object | null>(page.objects.map((object) => [object.key, object]))
+  const last = page.truncated && manifestKeyOf(page.objects.at(-1)?.key ?? '')
+  if (last && !manifests.has(last)) manifests.set(last, await CACHE.head(last))
+  const invalid = page.objects.filter((object) => {
+    const key = parseKey(object.key)
     if (!key) return false
-    const ttl = settings[`cache.server.${key.kind === 'image' ? 'derivative' : 'source'}.ttl_seconds`]
-    const expired = ttl > 0 && Date.now() - uploaded.getTime() >= ttl * 1000
+    const manifest = manifests.get(manifestKeyOf(object.key) ?? '')
+    const expired = hasExpired(object, key.kind) && (!manifest || hasExpired(manifest, key.kind))
     return expired || key.generation < generationOf(generations, key.item)
   })
   if (invalid.length > 0) await CACHE.delete(invalid.map(({ key }) => key))

@@ -24,6 +24,11 @@ export const itemOf = (identifier: string): string => digest(identifier)
 
 export const folderOf = (item: string, generation: number): string => `${ROOT}${item}/${generation}/`
 
+export const generationIn = (folder: string): number => Number(folder.split('/').at(-2))
+
+/** The object in a prepared pyramid's folder that lists the others. They last as long as it does. */
+export const MANIFEST_NAME = 'manifest'
+
 /** The parts of a key that the caches wrote, or undefined for any other key. */
 export function parseKey(key: string): { item: string; generation: number; kind: string } | undefined {
   const match = key.startsWith(ROOT) && /^([0-9a-f]{32})\/(\d+)\/([a-z]+)\//.exec(key.slice(ROOT.length))

@@ -1,9 +1,8 @@
 import { sleep } from '../runtime/timeout.ts'
+import type { GroupStore } from './group-store.ts'
 import { emptyManifest, isComplete, type Manifest } from './manifest.ts'
-import type { PyramidStore } from './store.ts'
+import { WRITE_GAP_MS, type Writing } from './store.ts'
 
-/** R2 takes one write a second to a key. */
-const WRITE_GAP_MS = 1100
 const RENEW_MS = 3000
 /** A run that the runtime has ended holds its claim no longer than this. */
 const CLAIM_MS = 20_000
@@ -12,9 +11,9 @@ const CLAIM_MS = 20_000
  * The right to add to a pyramid, among all isolates. It is a time in the manifest, which is only ever replaced on
  * condition that nobody else has replaced it. Each renewal also saves the progress.
  */
-export class Claim {
+export class Claim implements Writing {
   readonly manifest: Manifest
-  readonly #store: PyramidStore
+  readonly #store: GroupStore
   readonly #onLost: (reason: unknown) => void
   #etag?: string
   #saved = 0
@@ -22,16 +21,17 @@ export class Claim {
   #timer?: ReturnType<typeof setTimeout>
   #ended = false
 
-  private constructor(store: PyramidStore, manifest: Manifest, onLost: (reason: unknown) => void) {
+  private constructor(store: GroupStore, manifest: Manifest, onLost: (reason: unknown) => void) {
     this.manifest = manifest
     this.#store = store
     this.#onLost = onLost
   }
 
   /** Undefined if the pyramid is complete or another run has it. `onLost` is called if a renewal fails. */
-  static async take(store: PyramidStore, onLost: (reason: unknown) => void): Promise<Claim | undefined> {
+  static async take(store: GroupStore, onLost: (reason: unknown) => void): Promise<Claim | undefined> {
     const { manifest = emptyManifest(store.shape), etag, claimedUntil } = await store.load()
-    if (claimedUntil > Date.now() || isComplete(manifest, store.shape)) return undefined
+    if (isComplete(manifest, store.shape)) return void store.remember(manifest)
+    if (claimedUntil > Date.now()) return undefined
     const claim = new Claim(store, manifest, onLost)
     claim.#etag = etag
     if (!(await claim.#save(CLAIM_MS))) return undefined

@@ -1,3 +1,4 @@
+import type { ByteReader } from '../contracts/file.ts'
 import {
   channelCount,
   type DecodeRequest,
@@ -8,11 +9,12 @@ import {
 } from '../contracts/format.ts'
 import { encoders } from '../encoders/index.ts'
 import { jpegShortcut } from '../formats/tiff/jpeg-shortcut.ts'
-import { intersection, type Rect, sameSize } from '../geometry.ts'
+import { area, intersection, type Rect, sameSize } from '../geometry.ts'
 import type { Plan } from '../iiif/plan.ts'
 import { reorientationOf } from '../render/orientation.ts'
 import { hiddenOnLevel } from '../render/steps/redact.ts'
 import { budget, MB } from '../runtime/budget.ts'
+import { Lease } from '../runtime/buffers.ts'
 import type { Manifest } from './manifest.ts'
 import { ownLevel, type PyramidShape } from './shape.ts'
 import { NotPrepared, type PyramidStore } from './store.ts'
@@ -28,6 +30,8 @@ const MAX_WINDOW_READS = 100
 const BLEED = 24
 /** Resampling a level to nearly its own size blurs it, so pixels off its grid come from one this much finer. */
 const OVERSAMPLING = 4 / 3
+/** A level's size and an output's are both rounded. */
+const TOLERANCE = 1.01
 
 /** Whether the pyramid's tiles are fine enough for the plan's output. */
 export function serves({ jpeg }: PyramidShape, plan: Plan, { scope }: Master): boolean {
@@ -49,16 +53,24 @@ function tracesOn({ scale }: Level, master: Master, redactions: readonly Rect[])
   })
 }
 
-/** The levels from which the plan comes out as sharp as from the master, and in the same place. */
-function levelsFor({ description }: Master, { region, size, scaleFactor }: Plan, { levels }: PyramidShape): Level[] {
+/** The smallest level from which the plan comes out as sharp as from the master, and in the same place, or -1. */
+export function levelFor({ description }: Master, plan: Plan, { levels, first }: PyramidShape): number {
+  const { region, size, scaleFactor } = plan
   const { flipX, flipY } = reorientationOf(description.orientation)
   const reduction = scaleFactor ?? Math.min(region.width / size.width, region.height / size.height)
   // The tiles of a flipped picture are counted from the far edge, where a level may end in part of a pixel.
   const onGrid = (scale: number) =>
     scale === scaleFactor && !(flipX && description.width % scale) && !(flipY && description.height % scale)
-  const suits = (level: Level) =>
-    ownLevel(description, level) >= 0 || onGrid(level.scale) || level.scale * OVERSAMPLING <= reduction
-  return levels.slice(0, levels.findLastIndex(suits) + 1)
+  // A whole picture joins no neighbour, and a little sharpness is not worth a pass over the master.
+  const lastResort = (index: number) => index === first && area(region) === area(description)
+  const suits = (level: Level, index: number) =>
+    index >= first &&
+    (index === 0 || level.scale <= reduction * TOLERANCE) &&
+    (ownLevel(description, level) >= 0 ||
+      onGrid(level.scale) ||
+      level.scale * OVERSAMPLING <= reduction ||
+      lastResort(index))
+  return levels.findLastIndex(suits)
 }
 
 const lengthOf = (runs: readonly Run[]) => runs.reduce((sum, { length }) => sum + length, 0)
@@ -76,8 +88,8 @@ async function readyJpeg(
   if (tiles.length === 1 && sameSize(tiles[0], request.window))
     return budget.spend(lengthOf(runs), scope.signal, () => store.readGroup(manifest, runs[0]))
   const locate = () => tiles.map(({ length }) => ({ offset: 0, length }))
-  const readRanges = async () =>
-    (await store.readGroups(manifest, runs)).flatMap((bytes, index) => tilesIn(runs[index], bytes))
+  const readRanges: ByteReader['readRanges'] = async (_ranges, _spareBytes, lease) =>
+    (await store.readGroups(manifest, runs, lease)).flatMap((bytes, index) => tilesIn(runs[index], bytes))
   const grid = { ycbcr: true, channels: channelCount(colour), tile, size: levels[request.level], locate }
   return jpegShortcut({ reader: { ...reader, readRanges }, scope }, grid, request)
 }
@@ -85,7 +97,7 @@ async function readyJpeg(
 /** The pyramid as a master, for one plan. Rendering it throws `NotPrepared` where the real master must be used. */
 export function copyOf(master: Master, plan: Plan, store: PyramidStore, manifest: Manifest): Master {
   const { colour, jpeg } = store.shape
-  const levels = levelsFor(master, plan, store.shape)
+  const levels = store.shape.levels.slice(0, levelFor(master, plan, store.shape) + 1)
   let decoded = false
 
   // Hiding all that a box may have bled into would make it larger than it is on the master.
@@ -101,15 +113,15 @@ export function copyOf(master: Master, plan: Plan, store: PyramidStore, manifest
     if (decoded || lengthOf(runs) > MAX_WINDOW_BYTES || runs.length > MAX_WINDOW_READS)
       throw new NotPrepared('it is too large to read ahead')
     decoded = true
-    let stored: Uint8Array[]
-    const decoding = decodeRuns(store, request.window, runs, (index) => stored[index])
-    return {
-      bytes: decoding.bytes + lengthOf(runs),
-      async *bands() {
-        stored = await store.readGroups(manifest, runs)
-        yield* decoding.bands()
-      },
-    }
+    const decoding = decodeRuns(store, request.window, runs, async function* () {
+      const lease = new Lease()
+      try {
+        yield* await store.readGroups(manifest, runs, lease)
+      } finally {
+        lease.release()
+      }
+    })
+    return { ...decoding, bytes: decoding.bytes + lengthOf(runs) }
   }
 
   async function asJpeg(copy: Master, request: Required<DecodeRequest>) {

@@ -1,6 +1,6 @@
 import { type PyramidShape, tileRowsOf, VERSION } from './shape.ts'
 
-/** One object: neighbouring tiles of one row, end to end, and then their ready copies if they have any. */
+/** Neighbouring tiles of one row, end to end, and then their ready copies if they have any. */
 export interface TileGroup {
   readonly etag: string
   /** The length of each tile. */
@@ -11,13 +11,19 @@ export interface TileGroup {
 /** What is stored of a pyramid so far, and who may add to it. */
 export interface Manifest {
   readonly version: number
-  /** When the preparation began. Nothing in the pyramid is older, so it expires from then. */
+  /** When the preparation began. */
   readonly created: number
+  /** When it was last noted to be in use. It expires from then, or else from its beginning. */
+  renewed?: number
   /** No other run starts before this time: one is at work, or has just failed. */
   claimedUntil: number
   /** For each level, its finished rows of tiles from the top. */
   readonly levels: TileGroup[][][]
 }
+
+const sum = (lengths: readonly number[]) => lengths.reduce((total, length) => total + length, 0)
+
+export const groupBytes = ({ fine, ready }: TileGroup): number => sum(fine) + sum(ready)
 
 export const emptyManifest = (shape: PyramidShape): Manifest => ({
   version: VERSION,

@@ -29,8 +29,6 @@ interface Queue {
 
 const queues = new Map<string, Queue>()
 
-export const isPassRunning = (): boolean => [...queues.values()].some(({ ledUntil }) => ledUntil > Date.now())
-
 /** Waits for as long as requests keep arriving. */
 async function gather({ members }: Queue): Promise<void> {
   for (let round = 0, seen = 0; round < MAX_GATHERS && seen !== members.size; round++) {

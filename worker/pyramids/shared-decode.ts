@@ -1,15 +1,20 @@
 import type { Band, DecodeRequest, Master } from '../contracts/format.ts'
+import { encoders } from '../encoders/index.ts'
 import { joined } from '../encoders/jpeg/write-headers.ts'
 import { area, intersection, type Rect, rotatedSize } from '../geometry.ts'
 import type { Plan } from '../iiif/plan.ts'
 import { bandBytes, bandRows, shortBands } from '../raster/bands.ts'
 import type { Raster, Rendered } from '../raster/raster.ts'
+import { encodeRequestFor } from '../render/encode-request.ts'
 import type { Rendering } from '../render/output.ts'
 import { planRendering, render } from '../render/render.ts'
 import { decode } from '../render/steps/decode.ts'
 import { budget, MB } from '../runtime/budget.ts'
+import { free } from '../runtime/buffers.ts'
 import type { Settings } from '../settings/schema.ts'
 import { cropRows } from './crop.ts'
+import { wantsOverview } from './need.ts'
+import { OVERVIEW_PIXELS } from './shape.ts'
 
 const MAX_ORDERS = 32
 /** For the decoder and all the renderings of one pass. A preparation fits beside it. */
@@ -72,9 +77,28 @@ async function partFor<Owner extends Order>(master: Master, order: Owner): Promi
       return { bytes: 0, bands: () => feed.bands(request.window.height) }
     },
   }
-  const scope = { ...master.scope, settings: order.settings }
+  // Only the pass's own decode is counted.
+  const scope = { ...master.scope, settings: order.settings, meter: undefined }
   const rendering = await planRendering({ ...master, format, scope }, order.plan)
   return requests.length === 1 ? { ...requests[0], order, feed, rendering } : undefined
+}
+
+/**
+ * The first part and those that can share its decode. Any level costs a whole pass, so where an overview will soon
+ * stand in for the small ones, the largest of them that is wanted serves for the rest.
+ */
+async function onOneLevel<Owner extends Order>(master: Master, parts: Part<Owner>[]): Promise<Part<Owner>[]> {
+  const { description } = master
+  const isSmall = ({ level, order }: Part<Owner>) =>
+    area(description.levels[level]) <= OVERVIEW_PIXELS && order.plan.redactions.length === 0
+  const isLossy = ({ order }: Part<Owner>) =>
+    encoders[order.plan.format].lossyQuality(encodeRequestFor(master, order.plan))
+  const small = wantsOverview(master) ? parts.filter((part) => isSmall(part) && isLossy(part)) : []
+  if (small[0] !== parts[0]) return parts.filter(({ level }) => level === parts[0].level)
+  const level = Math.min(...small.map((part) => part.level))
+  const upTo = { ...master, description: { ...description, levels: description.levels.slice(0, level + 1) } }
+  const shared = await Promise.all(small.map((part) => (part.level === level ? part : partFor(upTo, part.order))))
+  return shared[0] ? shared.filter((part) => part !== undefined) : [parts[0]]
 }
 
 /** A result is joined here even where `render` would have streamed it. */
@@ -102,11 +126,13 @@ async function distribute(raster: Raster, bounds: Rect, parts: readonly Part<unk
       }
   } catch (error) {
     for (const { feed } of parts) feed.fail(error)
+  } finally {
+    free(scratch)
   }
 }
 
 /**
- * Renders the first order, and as many of the others as share its level and fit in memory, from one decode and under
+ * Renders the first order, and as many of the others as can share its level and fit in memory, from one decode and under
  * one reservation. Each of those is settled as soon as it is done; the rest are left alone.
  */
 export async function renderTogether<Owner extends Order>(
@@ -116,13 +142,14 @@ export async function renderTogether<Owner extends Order>(
 ): Promise<void> {
   const lead = await partFor(master, first)
   if (!lead) return settle(first, { status: 'fulfilled', value: await render(master, first.plan) })
-  const { level } = lead
-  const candidates = [lead]
+  const planned = [lead]
   for (const order of others.slice(0, MAX_ORDERS)) {
     // An order that cannot be planned meets its error when it leads a pass.
     const part = await partFor(master, order).catch(() => undefined)
-    if (part?.level === level) candidates.push(part)
+    if (part) planned.push(part)
   }
+  const candidates = await onOneLevel(master, planned)
+  const { level } = candidates[0]
 
   const planFor = async (parts: Part<Owner>[]) => {
     const bounds = boundsOf(parts.map(({ window }) => window))

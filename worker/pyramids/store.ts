@@ -2,18 +2,23 @@ import { tryRead } from '../cache/failures.ts'
 import type { ByteRange } from '../contracts/file.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { MB } from '../runtime/budget.ts'
+import type { Lease } from '../runtime/buffers.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
+import { SingleFlight } from '../runtime/single-flight.ts'
 import { CONNECTIONS } from '../storage/spans.ts'
-import { isComplete, type Manifest, parseManifest, type TileGroup } from './manifest.ts'
+import { isComplete, type Manifest, type TileGroup } from './manifest.ts'
 import type { PyramidShape } from './shape.ts'
 
-/** How long an unfinished or missing pyramid is taken to stay so. */
-const RECHECK_MS = 1000
 const BYTES_PER_TILE = 48
+/** What is in use is renewed once this share of its lifetime has passed. */
+const RENEWAL_SHARE = 1 / 8
+/** R2 takes one write a second to a key. */
+export const WRITE_GAP_MS = 1100
 
 const manifests = new MemoryCache<{ manifest?: Manifest; checked: number }>('prepared pyramids', 8 * MB)
 /** The `created` of pyramids that were found to lack a group. */
 const damaged = new MemoryCache<number>('damaged pyramids', 0.1 * MB)
+const looking = new SingleFlight<Manifest | undefined>()
 
 /** The pyramid cannot serve this request. The master can. */
 export class NotPrepared extends Error {}
@@ -25,90 +30,128 @@ export interface GroupPlace {
   readonly index: number
 }
 
-/** One pyramid's objects in the cache bucket, as one request or run sees them. It never deletes. */
-export class PyramidStore {
+export type GroupPart = GroupPlace & ByteRange
+
+/** What the bucket holds now. An `etag` without a manifest is that of one that has expired or is damaged. */
+export interface Loaded {
+  readonly manifest?: Manifest
+  readonly etag?: string
+}
+
+/** The right to add to a manifest. */
+export interface Writing {
+  readonly manifest: Manifest
+  /** Saves what can be saved, and keeps other runs away for `restMs`. */
+  release(restMs?: number): Promise<void>
+}
+
+/**
+ * A pyramid or an overview in the cache bucket, as one request or run sees it. The two differ only in how their groups
+ * of tiles are laid out in objects. It never deletes.
+ */
+export abstract class PyramidStore {
+  /** For the log. */
+  abstract readonly noun: 'a pyramid' | 'an overview'
   readonly shape: PyramidShape
   /** Reads and writes so far. */
   subrequests = 0
-  readonly #bucket: R2Bucket
-  readonly #scope: Scope
+  protected readonly bucket: R2Bucket
+  protected readonly scope: Scope
+  /** How long an unfinished or missing one is taken to stay so. */
+  protected abstract readonly recheckMs: number
 
   constructor(bucket: R2Bucket, shape: PyramidShape, scope: Scope) {
     this.shape = shape
-    this.#bucket = bucket
-    this.#scope = scope
+    this.bucket = bucket
+    this.scope = scope
   }
+
+  /** `level` is the one that is about to be read, if any is. */
+  abstract load(level?: number): Promise<Loaded>
+  /** Undefined if it is complete or another run has it. `onLost` is called if another run takes it over. */
+  abstract startWriting(onLost: (reason: unknown) => void): Promise<Writing | undefined>
+  /** `bytes` may be used again once this has settled. */
+  abstract writeGroup(place: GroupPlace, bytes: Uint8Array, lengths: Omit<TileGroup, 'etag'>): Promise<TileGroup>
+  /** Part of a group, in a buffer of its own. Throws `NotPrepared` if it cannot be read. */
+  protected abstract readPart(manifest: Manifest, part: GroupPart): Promise<Uint8Array>
+  /** Is told of each row that a run adds. */
+  abstract noteRow(manifest: Manifest): void
+  /** Starts its lifetime again, unless another isolate just has. */
+  protected abstract rewrite(): Promise<void>
 
   /** The manifest, from memory if that is good enough. Undefined if there is none to use, or the bucket fails. */
-  async find(): Promise<Manifest | undefined> {
+  async find(level?: number): Promise<Manifest | undefined> {
     const known = manifests.get(this.shape.prefix)
-    const manifest = this.#ifUsable(known?.manifest)
-    if (manifest && isComplete(manifest, this.shape)) return manifest
-    if (known && Date.now() - known.checked < RECHECK_MS) return manifest
-    const found = await tryRead(this.#scope, 'a prepared pyramid', () => this.load())
-    this.remember(found?.manifest)
-    return found?.manifest
-  }
-
-  /** What the bucket holds now. An `etag` without a manifest is that of one that has expired or is damaged. */
-  async load(): Promise<{ manifest?: Manifest; etag?: string; claimedUntil: number }> {
-    this.subrequests++
-    const object = await this.#bucket.get(this.#manifestKey)
-    const stored = object ? parseManifest(await object.text(), this.shape) : undefined
-    return { manifest: this.#ifUsable(stored), etag: object?.etag, claimedUntil: stored?.claimedUntil ?? 0 }
-  }
-
-  /** Replaces the manifest that has `etag`, or writes the first. Undefined if another run got there before. */
-  async save(manifest: Manifest, etag?: string): Promise<string | undefined> {
-    this.subrequests++
-    const onlyIf = etag ? { etagMatches: etag } : { etagDoesNotMatch: '*' }
-    return (await this.#bucket.put(this.#manifestKey, JSON.stringify(manifest), { onlyIf }))?.etag
+    const manifest = this.ifUsable(known?.manifest)
+    if (manifest && (isComplete(manifest, this.shape) || this.isSettled(manifest))) return manifest
+    if (known && Date.now() - known.checked < this.recheckMs) return manifest
+    return looking.run(this.shape.prefix, this.scope, async () => {
+      const found = await tryRead(this.scope, this.noun, () => this.load(level))
+      this.remember(found?.manifest)
+      return found?.manifest
+    })
   }
 
   remember(manifest: Manifest | undefined): void {
-    const { prefix, levels, tile } = this.shape
-    const tiles = 2 * Math.ceil(levels[0].width / tile.width) * Math.ceil(levels[0].height / tile.height)
+    const { prefix, levels, first, tile } = this.shape
+    const tiles = 2 * Math.ceil(levels[first].width / tile.width) * Math.ceil(levels[first].height / tile.height)
     manifests.set(prefix, { manifest, checked: Date.now() }, manifest ? BYTES_PER_TILE * tiles : 0)
   }
 
-  async writeGroup(place: GroupPlace, { fine, ready }: Record<'fine' | 'ready', Uint8Array[]>): Promise<TileGroup> {
-    this.subrequests++
-    const { etag } = (await this.#bucket.put(this.#groupKey(place), Buffer.concat([...fine, ...ready]))) as R2Object
-    return { etag, fine: fine.map(({ length }) => length), ready: ready.map(({ length }) => length) }
+  /** Keeps a complete one that is in use from expiring. */
+  async keepAlive(manifest: Manifest): Promise<void> {
+    if (!this.isDue(manifest)) return
+    manifest.renewed = Date.now()
+    await this.rewrite()
   }
 
-  /** Part of a group. One that is gone or is not the manifest's condemns the pyramid, which is then made again. */
-  async readGroup(manifest: Manifest, { offset, length, ...place }: GroupPlace & ByteRange): Promise<Uint8Array> {
+  async readGroup(manifest: Manifest, part: GroupPart, lease?: Lease): Promise<Uint8Array> {
+    const bytes = await this.readPart(manifest, part)
+    return lease?.hold(bytes) ?? bytes
+  }
+
+  async readGroups(manifest: Manifest, parts: readonly GroupPart[], lease?: Lease): Promise<Uint8Array[]> {
+    const read = (part: GroupPart) => this.readGroup(manifest, part, lease)
+    const groups: Uint8Array[] = []
+    for (let i = 0; i < parts.length; i += CONNECTIONS)
+      groups.push(...(await Promise.all(parts.slice(i, i + CONNECTIONS).map(read))))
+    return groups
+  }
+
+  /** Whether asking the bucket about an unfinished one would tell nothing new. */
+  protected isSettled(_manifest: Manifest): boolean {
+    return false
+  }
+
+  /** An object that is gone or is not the manifest's condemns the whole, which is then made again. */
+  protected async readPinned(manifest: Manifest, key: string, etag: string, range: ByteRange): Promise<Uint8Array> {
     this.subrequests++
-    const onlyIf = { etagMatches: manifest.levels[place.level][place.row][place.index].etag }
-    const bytes = await tryRead(this.#scope, 'a prepared tile', async () => {
-      const object = await this.#bucket.get(this.#groupKey(place), { range: { offset, length }, onlyIf })
-      if (object && 'body' in object) return new Uint8Array(await object.arrayBuffer())
+    const bytes = await tryRead(this.scope, 'a prepared tile', async () => {
+      const object = await this.bucket.get(key, { range, onlyIf: { etagMatches: etag } })
+      if (object && 'body' in object) return object.bytes()
       damaged.set(this.shape.prefix, manifest.created, 0)
       return undefined
     })
-    if (bytes?.length !== length) throw new NotPrepared('a prepared tile could not be read')
+    if (bytes?.length !== range.length) throw new NotPrepared('a prepared tile could not be read')
     return bytes
   }
 
-  async readGroups(manifest: Manifest, parts: readonly (GroupPlace & ByteRange)[]): Promise<Uint8Array[]> {
-    const read: Uint8Array[] = []
-    for (let i = 0; i < parts.length; i += CONNECTIONS)
-      read.push(...(await Promise.all(parts.slice(i, i + CONNECTIONS).map((part) => this.readGroup(manifest, part)))))
-    return read
-  }
-
-  #ifUsable(manifest: Manifest | undefined): Manifest | undefined {
+  protected ifUsable(manifest: Manifest | undefined): Manifest | undefined {
     if (!manifest || damaged.get(this.shape.prefix) === manifest.created) return undefined
-    const ttl = this.#scope.settings['cache.server.source.ttl_seconds']
-    return ttl > 0 && Date.now() - manifest.created >= 1000 * ttl ? undefined : manifest
+    return this.#hasLived(manifest, 1) ? undefined : manifest
   }
 
-  get #manifestKey(): string {
-    return `${this.shape.prefix}manifest`
+  protected isDue(manifest: Manifest): boolean {
+    return this.#hasLived(manifest, RENEWAL_SHARE)
   }
 
-  #groupKey({ level, row, index }: GroupPlace): string {
-    return `${this.shape.prefix}${level}/${row}/${index}`
+  #hasLived({ created, renewed = created }: Manifest, share: number): boolean {
+    const ttl = this.scope.settings['cache.server.source.ttl_seconds']
+    return ttl > 0 && Date.now() - renewed >= Math.max(1000 * ttl * share, share < 1 ? WRITE_GAP_MS : 0)
   }
 }
+
+/** The condition for replacing the object that has `etag`, or for writing the first. */
+export const unlessChanged = (etag?: string): R2PutOptions => ({
+  onlyIf: etag ? { etagMatches: etag } : { etagDoesNotMatch: '*' },
+})

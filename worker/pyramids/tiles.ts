@@ -3,11 +3,12 @@ import { type Band, channelCount } from '../contracts/format.ts'
 import { encodeJpeg } from '../encoders/jpeg/encode.ts'
 import { jpegSegmentBands, jpegSegmentBytes } from '../formats/tiff/jpeg-segment.ts'
 import { area, type Rect, type Size } from '../geometry.ts'
+import { free } from '../runtime/buffers.ts'
 import { cropRows } from './crop.ts'
 import { type PyramidShape, tileRowBytes } from './shape.ts'
 
 /** A group is closed once it has this many bytes. */
-export const PIECE_BYTES = 1_500_000
+export const GROUP_BYTES = 1_500_000
 
 /** No tile is longer than this with its ready copy: JPEG at its finest makes noise larger. */
 export const maxTileBytes = (shape: PyramidShape): number =>
@@ -38,17 +39,21 @@ export const encodeReadyTile = ({ jpeg, colour }: PyramidShape, pixels: Uint8Arr
   jpeg && encodeJpeg(pixels, { ...size, channels: channelCount(colour), quality: jpeg.readyQuality })
 
 /** The rows of `window`, which is in the tile's own pixels. */
-export function decodeTile(
+export async function* decodeTile(
   shape: PyramidShape,
   bytes: Uint8Array,
   size: Size,
   window: Rect,
-): AsyncIterable<Band> | Iterable<Band> {
-  if (shape.jpeg) return jpegSegmentBands(bytes, segmentOf(shape, size), window)
+): AsyncGenerator<Band> {
+  if (shape.jpeg) return yield* jpegSegmentBands(bytes, segmentOf(shape, size), window)
   const channels = channelCount(shape.colour)
   const stride = size.width * channels
   const length = area(size) * channels
   const pixels = inflateSync(bytes, { maxOutputLength: length, chunkSize: length + 64 })
-  for (let i = stride; i < (window.y + window.height) * stride; i++) pixels[i] += pixels[i - stride]
-  return [cropRows(pixels, { stride, channels }, window, pixels)]
+  try {
+    for (let i = stride; i < (window.y + window.height) * stride; i++) pixels[i] += pixels[i - stride]
+    yield cropRows(pixels, { stride, channels }, window, pixels)
+  } finally {
+    free(pixels)
+  }
 }

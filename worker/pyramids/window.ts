@@ -1,6 +1,7 @@
 import type { ByteRange } from '../contracts/file.ts'
 import { type Band, channelCount, type DecodeRequest, type Decoding } from '../contracts/format.ts'
 import { intersection, type Rect } from '../geometry.ts'
+import { free } from '../runtime/buffers.ts'
 import type { Manifest } from './manifest.ts'
 import { tileRowBytes } from './shape.ts'
 import { type GroupPlace, NotPrepared, type PyramidStore } from './store.ts'
@@ -55,23 +56,24 @@ export function tilesIn({ tiles }: Run, bytes: Uint8Array): Uint8Array[] {
 
 /**
  * Decodes a window from its runs, a row of tiles at a time. The estimate leaves out the bytes that `read` holds.
- * `read` is asked for the runs in order.
+ * `read` gives the bytes of each run in turn.
  */
 export function decodeRuns(
   { shape }: PyramidStore,
   window: Rect,
   runs: readonly Run[],
-  read: (index: number) => Promise<Uint8Array> | Uint8Array,
+  read: () => AsyncIterable<Uint8Array>,
 ): Decoding {
   const channels = channelCount(shape.colour)
   const stride = window.width * channels
   const oneColumn = runs.every(({ tiles }) => tiles.length === 1 && tiles[0].x === runs[0].tiles[0].x)
   const bufferBytes = oneColumn ? 0 : Math.min(tileRowBytes(shape, window.width), window.height * stride)
 
-  async function* bands(): AsyncGenerator<Band> {
-    const buffer = new Uint8Array(bufferBytes)
-    for (const [index, run] of runs.entries()) {
-      const stored = tilesIn(run, await read(index))
+  async function* rowsOfTiles(buffer: Uint8Array): AsyncGenerator<Band> {
+    let index = 0
+    for await (const bytes of read()) {
+      const run = runs[index++]
+      const stored = tilesIn(run, bytes)
       for (const [place, tile] of run.tiles.entries()) {
         const part = intersection(tile, window) as Rect
         const own = { ...part, x: part.x - tile.x, y: part.y - tile.y }
@@ -88,6 +90,15 @@ export function decodeRuns(
         if (part.x + part.width === window.x + window.width)
           yield { rows: part.height, data: buffer.subarray(0, part.height * stride) }
       }
+    }
+  }
+
+  async function* bands(): AsyncGenerator<Band> {
+    const buffer = new Uint8Array(bufferBytes)
+    try {
+      yield* rowsOfTiles(buffer)
+    } finally {
+      free(buffer)
     }
   }
   return { bytes: bufferBytes + tileCodecBytes(shape), bands }

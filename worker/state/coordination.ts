@@ -1,7 +1,7 @@
 import { CACHE_PREFIX } from '../cache-prefix.ts'
 import type { Env } from '../contracts/scope.ts'
 import { afterPurge, type Generations, NEVER_PURGED, type PurgeTarget } from './generations.ts'
-import type { Task, TaskRequest } from './task.ts'
+import type { Errand, Finding, Outcome, PrepareOrigin, StepResult, TakenErrand, Task, TaskRequest } from './task.ts'
 
 /** What every isolate has to agree on. The Durable Object owns it and publishes it through KV. */
 export interface SharedState {
@@ -30,6 +30,12 @@ export interface RejectedChange {
   readonly errors: Readonly<Record<string, string>>
 }
 
+export interface ReportQuery {
+  readonly after: number
+  readonly limit: number
+  readonly outcomes: readonly Outcome[]
+}
+
 /** The Durable Object's methods. */
 export interface Coordination {
   state(): Promise<SharedState>
@@ -42,6 +48,17 @@ export interface Coordination {
   task(uuid: string): Promise<Task | undefined>
   /** Newest first. */
   recentTasks(): Promise<Task[]>
+  /** Stops a task that has not ended. A purge's items stay unreachable, and go with the next sweep. */
+  cancel(uuid: string): Promise<Task | undefined>
+  /** Adds to the Prepare task of this origin that is under way, or to a new one. Undefined if too many are waiting. */
+  prepareSoon(origin: PrepareOrigin, errands: readonly Errand[]): Promise<Task | undefined>
+  /** The next errand of a Prepare task. Undefined if none is due, or enough are being worked on. */
+  takeErrand(uuid: string): Promise<TakenErrand | undefined>
+  /** Keeps an errand from being given to another. False if it has been, or its task is over. */
+  holdErrand(uuid: string, errand: TakenErrand): Promise<boolean>
+  returnErrand(uuid: string, errand: TakenErrand, result: StepResult): Promise<void>
+  /** The next lines of a Prepare task's report, in the order of listing, and what to pass as `after` for more. */
+  findings(uuid: string, query: ReportQuery): Promise<{ findings: Finding[]; next?: number }>
 }
 
 const NAME = 'main'

@@ -1,6 +1,4 @@
-import { DurableObject } from 'cloudflare:workers'
 import { cleanBatch, startCleanup, targetOf } from '../cache/cleanup.ts'
-import type { Env } from '../contracts/scope.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { changedSettings } from '../state/changes.ts'
 import {
@@ -8,12 +6,19 @@ import {
   INITIAL_STATE,
   nextRevision,
   purgedState,
+  type ReportQuery,
   type SharedState,
   STATE_KEY,
 } from '../state/coordination.ts'
 import { layeredSettings } from '../state/layers.ts'
-import type { Task, TaskRequest } from '../state/task.ts'
-import { type TaskRecord, TaskTable } from './task-table.ts'
+import { adoptState } from '../state/shared-state.ts'
+import type { Errand, PrepareOrigin, StepResult, TakenErrand, Task, TaskRequest } from '../state/task.ts'
+import { LedgerObject } from '../usage/object.ts'
+import { backgroundScope } from './background.ts'
+import { Dispatcher } from './dispatch.ts'
+import { ErrandTable } from './errand-table.ts'
+import { PrepareTask } from './prepare-task.ts'
+import { now, type TaskRecord, TaskTable } from './task-table.ts'
 
 /** KV takes one write a second for each key. */
 const KV_WRITE_GAP_MS = 1000
@@ -23,15 +28,16 @@ const MAX_FAILURES = 8
 const PUBLISH_TIMEOUT_MS = 5000
 /** For this long after a write, KV may still say that the key is missing. */
 const KV_LAG_MS = 60_000
-
-const now = () => new Date().toISOString()
+/** An alarm that the runtime keeps ending is given up, but not one that was set meanwhile. */
+const WATCHDOG_MS = 30_000
 
 /**
  * The one Durable Object: it orders changes of settings and purges, publishes them through KV, and runs tasks.
  * Each change is read, made and saved with no `await` in between, so none can be lost.
  */
-export class Coordinator extends DurableObject<Env> implements Coordination {
+export class Coordinator extends LedgerObject implements Coordination {
   readonly #tasks = new TaskTable(this.ctx.storage.sql)
+  readonly #dispatcher = new Dispatcher(this.env)
   #state = this.ctx.storage.kv.get<SharedState>('state/v1') ?? INITIAL_STATE
   /** The revision that KV has, and when it was written. */
   #published = this.ctx.storage.kv.get<{ revision: number; at: number }>('published/v1') ?? { revision: -1, at: 0 }
@@ -60,16 +66,51 @@ export class Coordinator extends DurableObject<Env> implements Coordination {
     if (this.#tasks.isFull) return undefined
     const target = targetOf(request)
     if (target) this.#save(purgedState(this.#state, target))
-    const start = { queued_at: now(), started_at: null, stopped_at: null, examined: 0, deleted: 0 }
-    const task: Task = { uuid: crypto.randomUUID(), ...request, status: 'QUEUED', ...start }
-    this.#tasks.add({ task, revision: this.#state.revision, cleanup: startCleanup(target), failures: 0 })
+    const { uuid } = this.#add(request)
+    if (request.verb === 'Prepare') this.#prepareTask(uuid).add([{ kind: 'prefix', identifier: request.prefix }])
+    if (request.verb === 'PurgeInvalidFromCache') ErrandTable.forgetOld(this.ctx.storage.sql)
+    const task = this.#find(uuid) as Task
     await this.#announce()
     return { task, state: this.#state }
   }
 
   async task(uuid: string) {
     await this.#schedule()
-    return this.#tasks.find(uuid)
+    return this.#find(uuid)
+  }
+
+  async cancel(uuid: string) {
+    const record = this.#tasks.record(uuid)
+    if (record)
+      this.#tasks.update({ ...record, task: { ...record.task, status: 'CANCELLED', stopped_at: now() } }, null)
+    return this.#find(uuid)
+  }
+
+  async prepareSoon(origin: PrepareOrigin, errands: readonly Errand[]) {
+    const open = this.#tasks.openTo(origin)
+    if (!open && this.#tasks.isFull) return undefined
+    const { uuid } = open ?? this.#add({ verb: 'Prepare', prefix: '', origin })
+    this.#prepareTask(uuid).add(errands)
+    return this.task(uuid)
+  }
+
+  async takeErrand(uuid: string) {
+    this.#dispatcher.noteConsumer(uuid)
+    return this.#prepareTask(uuid).take(this.#settings['prepare.concurrency'])
+  }
+
+  async holdErrand(uuid: string, errand: TakenErrand) {
+    this.#dispatcher.noteConsumer(uuid)
+    return this.#prepareTask(uuid).hold(errand)
+  }
+
+  async returnErrand(uuid: string, errand: TakenErrand, result: StepResult) {
+    this.#prepareTask(uuid).giveBack(errand, result)
+    await this.#schedule()
+  }
+
+  async findings(uuid: string, query: ReportQuery) {
+    return this.#prepareTask(uuid).errands.findings(query)
   }
 
   async recentTasks() {
@@ -81,12 +122,32 @@ export class Coordinator extends DurableObject<Env> implements Coordination {
   override async alarm(): Promise<void> {
     await this.#publish()
     const next = this.#tasks.next()
-    if (next && next.due <= Date.now()) await this.#runBatch(next.record)
+    const record = next && next.due <= Date.now() ? next.record : undefined
+    if (record) await (record.task.verb === 'Prepare' ? this.#runRound(record.task.uuid) : this.#runBatch(record))
     await this.#schedule()
   }
 
   get #isAhead(): boolean {
     return !!this.env.INFO && this.#published.revision < this.#state.revision
+  }
+
+  get #settings() {
+    return layeredSettings(this.#state.settings, this.env)
+  }
+
+  #find(uuid: string): Task | undefined {
+    return this.#tasks.record(uuid)?.task
+  }
+
+  #prepareTask(uuid: string): PrepareTask {
+    return new PrepareTask(this.ctx.storage.sql, this.#tasks, uuid)
+  }
+
+  #add(request: TaskRequest): Task {
+    const start = { queued_at: now(), started_at: null, stopped_at: null, examined: 0, deleted: 0 }
+    const task: Task = { uuid: crypto.randomUUID(), ...request, status: 'QUEUED', ...start }
+    this.#tasks.add({ task, revision: this.#state.revision, cleanup: startCleanup(targetOf(request)), failures: 0 })
+    return task
   }
 
   #save(state: SharedState): void {
@@ -138,18 +199,35 @@ export class Coordinator extends DurableObject<Env> implements Coordination {
     try {
       if (this.#isAhead && this.#published.revision < record.revision)
         throw new Error('KV has not accepted the purge yet')
-      const { generations, settings } = this.#state
-      const rules = { env: this.env, generations, settings: layeredSettings(settings, this.env) }
+      const rules = { env: this.env, generations: this.#state.generations, settings: this.#settings }
       const cleanup = await cleanBatch(record.cleanup, rules)
       const done = cleanup.stores.length === 0
       const progress: Task = { ...task, examined: cleanup.examined, deleted: cleanup.deleted }
       const next: Task = done ? { ...progress, status: 'SUCCEEDED', stopped_at: now() } : progress
       this.#tasks.update({ ...record, task: next, cleanup, failures: 0 }, done ? null : Date.now())
     } catch (error) {
-      const failures = record.failures + 1
-      const failed: Task = { ...task, status: 'FAILED', stopped_at: now(), exception: (error as Error).message }
-      if (failures >= MAX_FAILURES) this.#tasks.update({ ...record, task: failed }, null)
-      else this.#tasks.update({ ...record, task, failures }, Date.now() + RETRY_MS * 2 ** record.failures)
+      this.#noteFailure({ ...record, task }, error)
     }
+  }
+
+  async #runRound(uuid: string): Promise<void> {
+    await this.ctx.storage.setAlarm(Date.now() + WATCHDOG_MS)
+    // The record changes while the round goes on.
+    const current = () => this.#tasks.record(uuid) as TaskRecord
+    try {
+      adoptState(this.#state)
+      const scope = await backgroundScope(this.env, this.ctx)
+      const due = await this.#dispatcher.round(uuid, this.#prepareTask(uuid), scope)
+      this.#tasks.update({ ...current(), failures: 0 }, due)
+    } catch (error) {
+      this.#noteFailure(current(), error)
+    }
+  }
+
+  #noteFailure(record: TaskRecord, error: unknown): void {
+    const failures = record.failures + 1
+    const failed: Task = { ...record.task, status: 'FAILED', stopped_at: now(), exception: (error as Error).message }
+    if (failures >= MAX_FAILURES) this.#tasks.update({ ...record, task: failed }, null)
+    else this.#tasks.update({ ...record, failures }, Date.now() + RETRY_MS * 2 ** record.failures)
   }
 }

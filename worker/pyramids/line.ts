@@ -1,0 +1,41 @@
+// An isolate prepares one master at a time, which leaves the rest of its memory to tiles.
+import { sleep } from '../runtime/timeout.ts'
+
+const POLL_MS = 50
+/** A page of thumbnails. */
+const MAX_WAITING = 64
+/** A run renews its place as it goes, so that one ended by the runtime does not keep it. */
+const PLACE_MS = 20_000
+
+/** Each place, with the time at which it lapses. The first may run. */
+const line = new Map<string, number>()
+
+function firstInLine(): string | undefined {
+  for (const [name, lapses] of line) if (lapses < Date.now()) line.delete(name)
+  return line.keys().next().value
+}
+
+export interface Place {
+  /** Waits until nobody is ahead. */
+  reach(signal: AbortSignal): Promise<void>
+  leave(): void
+}
+
+export function joinLine(name: string): Place | 'there already' | 'full' {
+  firstInLine()
+  if (line.has(name)) return 'there already'
+  if (line.size >= MAX_WAITING) return 'full'
+  const renew = () => line.set(name, Date.now() + PLACE_MS)
+  renew()
+  const renewals = setInterval(renew, PLACE_MS / 4)
+  return {
+    async reach(signal) {
+      while (firstInLine() !== name && !signal.aborted) await sleep(POLL_MS)
+      signal.throwIfAborted()
+    },
+    leave() {
+      clearInterval(renewals)
+      line.delete(name)
+    },
+  }
+}
