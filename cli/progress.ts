@@ -10,12 +10,12 @@ export function formatBytes(bytes: number): string {
 
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`
 
-/** A bar of bytes and files on standard error. Where that is not a terminal, it is a line every ten seconds. */
-export function progressBar(totalBytes: number, totalFiles: number) {
-  const bars = new MultiBar(
+/** Bars go to standard error. Where that is not a terminal, each is a line every ten seconds. */
+const barsOf = (format: string, formatAmount: (amount: number) => string) =>
+  new MultiBar(
     {
-      format: `{bar} {percentage}%  {value} of {total}  {files}/${totalFiles} files  {eta_formatted} left`,
-      formatValue: (value, _options, type) => (['value', 'total'].includes(type) ? formatBytes(value) : String(value)),
+      format,
+      formatValue: (value, _options, type) => (['value', 'total'].includes(type) ? formatAmount : String)(value),
       barsize: 24,
       etaBuffer: 100,
       clearOnComplete: true,
@@ -24,6 +24,28 @@ export function progressBar(totalBytes: number, totalFiles: number) {
       notTTYSchedule: LOG_EVERY_MS,
     },
     Presets.shades_classic,
+  )
+
+/** A bar of masters, whose total may still grow. */
+export function masterBar() {
+  const bars = barsOf('{bar} {percentage}%  {value} of {total} masters  {eta_formatted} left', String)
+  let bar: ReturnType<MultiBar['create']> | undefined
+  return {
+    show(done: number, total: number) {
+      if (total === 0) return
+      bar ??= bars.create(total, 0)
+      bar.setTotal(total)
+      bar.update(done)
+    },
+    stop: () => bars.stop(),
+  }
+}
+
+/** A bar of bytes and files. */
+export function progressBar(totalBytes: number, totalFiles: number) {
+  const bars = barsOf(
+    `{bar} {percentage}%  {value} of {total}  {files}/${totalFiles} files  {eta_formatted} left`,
+    formatBytes,
   )
   let files = 0
   const bar = bars.create(totalBytes, 0, { files })

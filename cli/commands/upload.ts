@@ -1,11 +1,13 @@
-import { join } from 'node:path'
+import { statSync } from 'node:fs'
+import { basename, join, resolve } from 'node:path'
 import { CACHE_PREFIX } from '../../worker/cache-prefix.ts'
 import { safeKey } from '../../worker/sources/keys.ts'
 import { explain, UsageError } from '../errors.ts'
-import { requireKind, walk } from '../files.ts'
+import { type Entry, walk } from '../files.ts'
 import { counted, formatBytes, progressBar } from '../progress.ts'
 import { type Destination, type DestinationOptions, openDestination } from '../upload/destination.ts'
 import { LocalFile } from '../upload/local-file.ts'
+import { connectForPrepare } from '../upload/prepare.ts'
 import { StorageError } from '../upload/s3.ts'
 import { presenceOf, send } from '../upload/transfer.ts'
 
@@ -22,6 +24,8 @@ export interface UploadOptions extends DestinationOptions {
   dryRun?: boolean
   partSize: number
   parallel: number
+  /** The deployment on which to start the Prepare task afterwards. */
+  prepare?: string
 }
 
 interface Upload {
@@ -38,7 +42,7 @@ function isServable(key: string): boolean {
 }
 
 /** Lets `limit` pieces of work run at once, and the rest in the order they came. */
-function turns(limit: number) {
+function slots(limit: number) {
   const waiting: (() => void)[] = []
   let free = limit
   return async <T>(work: () => Promise<T>): Promise<T> => {
@@ -52,24 +56,40 @@ function turns(limit: number) {
   }
 }
 
-function findJobs(folder: string, prefix: string, problems: string[]): Upload[] {
-  const items: Upload[] = []
-  for (const { name, problem } of walk(folder).filter(({ name }) => !CLUTTER.test(name))) {
+/** A file by its own name, or all that a folder holds by their paths in it. */
+function entriesAt(path: string): (Entry & { path: string })[] {
+  const stats = statSync(path, { throwIfNoEntry: false })
+  if (!stats) throw new UsageError(`The file or folder ${path} does not exist`)
+  if (!stats.isDirectory())
+    return [{ name: basename(path), path, problem: stats.isFile() ? undefined : 'It is not a file' }]
+  return [...walk(path)]
+    .filter(({ name }) => !CLUTTER.test(name))
+    .map((entry) => ({ ...entry, path: join(path, entry.name) }))
+}
+
+function findUploads(paths: readonly string[], prefix: string, problems: string[]): Upload[] {
+  const items = new Map<string, Upload>()
+  for (const { name, path, problem } of paths.flatMap(entriesAt)) {
+    const key = prefix + name
     try {
       if (problem) throw new UsageError(problem)
-      if (!isServable(prefix + name)) throw new UsageError('No identifier could reach an object with this key')
-      items.push({ key: prefix + name, file: new LocalFile(join(folder, name)) })
+      if (!isServable(key)) throw new UsageError('No identifier could reach an object with this key')
+      // R2 takes the spellings of an accented name for one key.
+      const rival = items.get(key.normalize())?.file.path
+      if (rival && resolve(rival) !== resolve(path))
+        throw new UsageError(`${path} and ${rival} would have the same key`)
+      items.set(key.normalize(), { key, file: new LocalFile(path) })
     } catch (error) {
       problems.push(`${JSON.stringify(name)}: ${explain(error)}`)
     }
   }
-  return items
+  return [...items.values()]
 }
 
-async function runJobs(items: Upload[], destination: Destination, options: UploadOptions, problems: string[]) {
+async function sendAll(items: Upload[], destination: Destination, options: UploadOptions, problems: string[]) {
   const { overwrite = false, dryRun, partSize, parallel } = options
   const total = items.reduce((sum, { file }) => sum + file.size, 0)
-  const transfer = { destination, overwrite, partBytes: partSize * 2 ** 20, inSlot: turns(parallel) }
+  const transfer = { destination, overwrite, partBytes: partSize * 2 ** 20, inSlot: slots(parallel) }
   const tally = { sent: 0, bytes: 0, same: 0, untried: 0, replaced: [] as string[] }
   const bar = progressBar(total, items.length)
   let unreachable = false
@@ -107,20 +127,22 @@ async function runJobs(items: Upload[], destination: Destination, options: Uploa
   return tally
 }
 
-export async function upload(folder: string, options: UploadOptions): Promise<void> {
-  requireKind('folder', folder)
+export async function upload(given: string | readonly string[], options: UploadOptions): Promise<void> {
+  const paths = [given].flat()
   const problems: string[] = []
-  const items = findJobs(folder, options.prefix, problems)
-  if (items.length + problems.length === 0) throw new UsageError(`${folder} holds no files`)
+  const items = findUploads(paths, options.prefix, problems)
+  if (items.length + problems.length === 0) throw new UsageError(`${paths.join(', ')} holds no files`)
+  const prepare = options.prepare === undefined ? undefined : await connectForPrepare(options.prepare)
 
   const destination = await openDestination(options)
   try {
     await destination.bucket.check()
-    const { sent, bytes, same, untried, replaced } = await runJobs(items, destination, options, problems)
+    const { sent, bytes, same, untried, replaced } = await sendAll(items, destination, options, problems)
     for (const key of replaced) console.log(`${options.dryRun ? 'Would replace' : 'Replaced'} ${key}`)
     const amount = `${counted(sent, 'file')} (${formatBytes(bytes)})`
     console.log(`${options.dryRun ? 'Would upload' : 'Uploaded'} ${amount} to ${destination.name}`)
     if (same) console.log(`Already there: ${counted(same, 'file')}`)
+    if (prepare && !options.dryRun && sent + same > 0) console.log(await prepare(items.map(({ key }) => key)))
     if (problems.length === 0) return
     const list = [...problems.sort(), ...(untried ? [`and ${untried} more that were not tried`] : [])].join('\n  ')
     throw new UsageError(`Not uploaded:\n  ${list}\nRun the command again to carry on where it stopped.`)
