@@ -12,6 +12,9 @@ interface PixelFunctions {
   narrowLinear(from: number, to: number, pixels: number, channels: number, curve: number): void
   accumulate(from: number, sums: number, samples: number): void
   average(sums: number, to: number, samples: number, rows: number): void
+  accumulateBytes(from: number, sums: number, samples: number): void
+  averageBytes(sums: number, to: number, samples: number, rows: number): void
+  verticalBytes(rows: number, weights: number, taps: number, to: number, samples: number): void
   vertical(rows: number, weights: number, taps: number, to: number, samples: number): void
   horizontal(
     from: number,
@@ -34,6 +37,7 @@ interface PixelFunctions {
   ): void
   sharpenRow(rows: number, scratch: number, to: number, samples: number, channels: number, gain: number): void
   convertBySums(from: number, to: number, pixels: number, channels: number, table: number): void
+  convertByMatrix(from: number, to: number, pixels: number, table: number): void
   convertByGrid(
     from: number,
     to: number,

@@ -3,6 +3,8 @@ import { test } from 'node:test'
 import fc from 'fast-check'
 import sharp from 'sharp'
 import { LONG, tiffDirectory } from '../../worker/encoders/tiff-directory.ts'
+import { renderingOf } from '../../worker/render/output.ts'
+import { budget } from '../../worker/runtime/budget.ts'
 import { instancePools } from '../../worker/runtime/instance-pool.ts'
 import { asRgba, encode, encodingOf, noise, readJp2, readPdf } from '../support/encoders.js'
 import { fromPixels, maxDifference, picture, psnr, seededRandom, toPixels } from '../support/pixels.js'
@@ -37,7 +39,7 @@ const forAll = (arbitrary, examples, check) =>
   fc.assert(fc.asyncProperty(arbitrary, check), { seed: 3, numRuns: 40, examples: examples.map((one) => [one]) })
 
 /** Leaves too little memory for libwebp's lossless coder. */
-const CROWDED = { rasterBytes: 85e6 }
+const CROWDED = { rasterBytes: 86e6 }
 const TILES = [1, 2, 3, 4].flatMap((channels) => [picture(132, 50, channels), noise(132, 50, channels)])
 const SEVERAL_STRIPS = [noise(401, 333, 3), picture(333, 401, 4), runs(900, 700, 1, 12)]
 
@@ -179,6 +181,14 @@ test('lossy webp is close, and keeps alpha exactly', async () => {
     assert.ok(file.includes('VP8 ') && psnr(back, pixels) > 35)
     const alphaOf = (image) => mapped(image, (value, i) => (i % 4 === 3 ? value : 0))
     assertSame(alphaOf(back), alphaOf(pixels))
+  }
+})
+
+test('no raster that leaves room for one coding of webp is refused for another', () => {
+  for (let rasterBytes = 0; rasterBytes < 70e6; rasterBytes += 1e6) {
+    const size = { width: 2200, height: 1730, channels: 3 }
+    const { bytes } = renderingOf({ ...size, bytes: rasterBytes }, encodingOf('webp', size, { rasterBytes }))
+    assert.ok(bytes <= budget.limit, `${bytes} beside ${rasterBytes}`)
   }
 })
 

@@ -70,6 +70,13 @@ test('Lab gives the colours that Little CMS does', async () => {
   assert.ok(dB > 50, `${dB} dB`)
 })
 
+test('Lab under D65 gives the primaries of sRGB', async () => {
+  const lab = [32.3, 79.2, -107.9, 53.2, 80.1, 67.2].map((value, at) => Math.round(at % 3 ? value + 128 : 2.55 * value))
+  const stored = { width: 2, height: 1, channels: 3, data: Uint8Array.from(lab) }
+  const output = await renderPixels(syntheticMaster(stored, { colour: { model: 'lab', white: 'D65' } }))
+  assert.ok(maxDifference(output, { ...stored, data: [0, 0, 255, 255, 0, 0] }) <= 4)
+})
+
 test('a colour is the same in every crop and at every scale', async () => {
   const stored = {
     width: 90,

@@ -111,3 +111,31 @@ test('a profile for CMYK that cannot be loaded is an error that names its settin
   const master = syntheticMaster(inks, { colour: { model: 'cmyk', alpha: false }, settings })
   return assert.rejects(renderBytes(master), { status: 500, message: /processor.cmyk_profile cannot be loaded/ })
 })
+
+test('the quick pass for matrix profiles rounds to within a level of Little CMS, and keeps grays gray', async () => {
+  const adobe = [
+    [0.60974, 0.31111, 0.01947],
+    [0.20528, 0.62567, 0.06087],
+    [0.14919, 0.06322, 0.74457],
+  ]
+  const lightness = parametricCurve(3, 3, 1 / 1.16, 0.16 / 1.16, 100 / 903.3, 0.08)
+  const points = Uint16Array.from([
+    ...gridPoints(3, 52),
+    ...Array.from({ length: 768 }, (_, at) => 257 * Math.floor(at / 3)),
+  ])
+  const stored = {
+    width: points.length / 3,
+    height: 1,
+    channels: 3,
+    data: Uint8Array.from(points, (value) => value / 257),
+  }
+  for (const icc of [matrixProfile(adobe, 2.2), matrixProfile(adobe, lightness), wideProfile]) {
+    assert.ok((await sampledProfile({ icc, model: 'rgb' }, createScope())).matrix)
+    const expected = new Lcms(await loadLcms(), icc, 3, 30e6).toSrgb(points)
+    const { data } = await renderPixels(syntheticMaster(stored, { colour: { icc } }))
+    const most = data.reduce((most, level, at) => Math.max(most, Math.abs(level - expected[at] / 257)), 0)
+    assert.ok(most < 1.3, `${most} levels`)
+    const grays = data.subarray(-768)
+    assert.ok(grays.every((level, at) => level === grays[at - (at % 3)]) && grays[0] === 0 && grays[767] === 255)
+  }
+})

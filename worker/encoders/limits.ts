@@ -2,12 +2,15 @@ import { HttpError } from '../errors.ts'
 import { area, type Size } from '../geometry.ts'
 import { OUTPUT_LIMITS } from '../iiif/limits.ts'
 import type { Raster } from '../raster/raster.ts'
-import { budget } from '../runtime/budget.ts'
+import { budget, MB } from '../runtime/budget.ts'
 
 const NAMES = { webp: 'WebP', gif: 'GIF', jp2: 'JPEG 2000' }
 
-/** What an encoder may hold beside its raster. It is under the whole budget, so that no choice gets a request refused. */
-export const roomBeside = (raster: Raster): number => budget.share(11 / 12) - raster.bytes
+/** For the file's first chunks while they are joined: see render/output.ts. */
+const JOINING_BYTES = 7 * MB
+
+/** What an encoder may hold beside its raster, so that its choice of a coding never gets a request refused. */
+export const roomBeside = (raster: Raster): number => budget.limit - JOINING_BYTES - raster.bytes
 
 /** Refuses an output that its format, or the memory, cannot hold. */
 export function checkSize(format: keyof typeof NAMES, size: Size): void {

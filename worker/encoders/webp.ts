@@ -127,7 +127,7 @@ function codingOf(raster: Raster, request: EncodeRequest): Coding {
     return byLibwebp(raster, whole, quality)
   if (!quality) return inPlace(raster, request.scope)
   const needed = lossyBytes(raster, quality) + (hasAlpha(raster) ? area(raster) + LOSSLESS_BYTES : 0)
-  if (needed > maxLossyBytes() || raster.bytes + needed + 4 * MB > budget.limit) return inPlace(raster, request.scope)
+  if (needed > Math.min(maxLossyBytes(), roomBeside(raster))) return inPlace(raster, request.scope)
   return byLibwebp(raster, needed, quality, hasAlpha(raster) ? request.scope : undefined)
 }
 

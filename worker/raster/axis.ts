@@ -56,22 +56,47 @@ export const endTap = (axis: Axis, index: number): number =>
 /** No output pixel is made from more source pixels than this. */
 export const mostTaps = (axis: Axis): number => Math.min(axis.max - axis.min, Math.floor(2 * reachOf(axis) + 1e-6) + 1)
 
-/** Fills `weights` for output pixel `index`, from its first tap on and padded with zeros. `sums` is as long, for scratch. */
-export function weigh(axis: Axis, index: number, weights: Int16Array, sums: Float64Array): void {
-  const { weight } = filterOf(axis)
-  const first = firstTap(axis, index)
-  const taps = endTap(axis, index) - first
-  const offset = first - centreOf(axis, index)
-  const stretch = Math.max(1, axis.step)
-  let total = 0
-  for (let tap = 0; tap < taps; tap++) {
-    total += weight(Math.abs(offset + tap) / stretch)
-    sums[tap] = total
+/** Finds the taps of one output pixel after another. What they share is worked out once. */
+export class Taps {
+  /** Of the pixel that was last moved to, as `firstTap` and `endTap` give them. */
+  first = 0
+  end = 0
+  #centre = 0
+  readonly #axis: Axis
+  readonly #reach: number
+  readonly #weight: Filter['weight']
+  readonly #sums: Float64Array
+
+  constructor(axis: Axis) {
+    this.#axis = axis
+    this.#reach = reachOf(axis)
+    this.#weight = filterOf(axis).weight
+    this.#sums = new Float64Array(mostTaps(axis))
   }
-  // Rounding the running sum keeps the total exact, so flat colours stay as they are at any ratio.
-  let given = 0
-  for (let tap = 0; tap < weights.length; tap++) {
-    weights[tap] = tap < taps ? Math.round((sums[tap] / total) * UNIT) - given : 0
-    given += weights[tap]
+
+  moveTo(index: number): void {
+    const axis = this.#axis
+    this.#centre = centreOf(axis, index)
+    this.first = Math.max(axis.min, Math.floor(this.#centre - this.#reach) + 1)
+    this.end = Math.min(axis.max, Math.floor(this.#centre + this.#reach) + 1)
+  }
+
+  /** Writes `length` weights from `at` on: those of the taps, and then zeros. */
+  weigh(weights: Int16Array, at: number, length: number): void {
+    const taps = this.end - this.first
+    const offset = this.first - this.#centre
+    const stretch = Math.max(1, this.#axis.step)
+    const sums = this.#sums
+    let total = 0
+    for (let tap = 0; tap < taps; tap++) {
+      total += this.#weight(Math.abs(offset + tap) / stretch)
+      sums[tap] = total
+    }
+    // Rounding the running sum keeps the total exact, so flat colours stay as they are at any ratio.
+    for (let tap = 0, given = 0; tap < length; tap++) {
+      const due = tap < taps ? Math.round((sums[tap] / total) * UNIT) : UNIT
+      weights[at + tap] = due - given
+      given = due
+    }
   }
 }

@@ -1,7 +1,7 @@
 import { KERNEL_OVERHEAD, type PixelKernel, rowKernels } from '../../wasm/pixels.ts'
 import type { Band } from '../contracts/format.ts'
 import type { Rect, Size } from '../geometry.ts'
-import { type Axis, coarser, endTap, firstTap, isCrop, mostTaps, weigh } from './axis.ts'
+import { type Axis, coarser, endTap, firstTap, isCrop, mostTaps, Taps } from './axis.ts'
 import { bandBytes, bandRows, hasAlpha, withKernel } from './bands.ts'
 import { FILTERS, type Filter } from './filters.ts'
 import type { Raster } from './raster.ts'
@@ -11,6 +11,9 @@ import { linearCurves, WHITE } from './srgb.ts'
 const FILTERED_RATIO = 3
 /** More rows than this could overflow the 32-bit sums. */
 const LARGEST_GROUP = 100_000
+
+/** The most rows of 8-bit samples that 16-bit sums hold. */
+const LARGEST_BYTE_GROUP = 257
 
 export interface Scaling {
   readonly x: Axis
@@ -46,6 +49,8 @@ export function scale(input: Raster, scaling: Scaling): Raster {
   const group = groupOf(y)
   const rows = coarser(y, group)
   const curve = scaling.linear && !scaling.opaque && (x.step > 1 || y.step > 1) ? linearCurves() : undefined
+  // Samples that need no more than widening are left as bytes until the first sum.
+  const plain = !curve && !alpha && group <= LARGEST_BYTE_GROUP
   const samples = input.width * channels
   const stride = output.width * channels
   const rowBytes = roundUp(2 * samples + 32, 64)
@@ -75,12 +80,16 @@ export function scale(input: Raster, scaling: Scaling): Raster {
     const heap = new Uint8Array(buffer).fill(0, at.sums, at.sums + layout.sums)
     heap.set(curve?.widen ?? [], at.widen)
     heap.set(curve?.narrow ?? [], at.narrow)
-    const scratch = new Float64Array(Math.max(across, down))
     const firsts = new Int32Array(buffer, at.firsts, x.length)
+    const columnWeights = new Int16Array(buffer, at.columnWeights, across * x.length)
+    const columnTaps = new Taps(x)
     for (let column = 0; column < x.length; column++) {
-      firsts[column] = firstTap(x, column) - window.x
-      weigh(x, column, new Int16Array(buffer, at.columnWeights + 2 * across * column, across), scratch)
+      columnTaps.moveTo(column)
+      firsts[column] = columnTaps.first - window.x
+      columnTaps.weigh(columnWeights, across * column, across)
     }
+    const rowTaps = new Taps(rows)
+    const vertical = plain && group === 1 ? run.verticalBytes : run.vertical
     const tapRows = new Int32Array(buffer, at.tapRows, down)
     const rowWeights = new Int16Array(buffer, at.rowWeights, down)
     const ringRow = (row: number) => at.ring + (row % down) * rowBytes
@@ -91,12 +100,11 @@ export function scale(input: Raster, scaling: Scaling): Raster {
       else run.widen(at.source, to, samples)
     }
 
-    function writeRow(row: number, to: number) {
-      const first = firstTap(rows, row)
-      const taps = roundUp(endTap(rows, row) - first, 2)
-      for (let tap = 0; tap < taps; tap++) tapRows[tap] = ringRow(first + tap)
-      weigh(rows, row, rowWeights, scratch)
-      run.vertical(at.tapRows, at.rowWeights, taps, at.merged, samples)
+    function writeRow(to: number) {
+      const taps = roundUp(rowTaps.end - rowTaps.first, 2)
+      for (let tap = 0; tap < taps; tap++) tapRows[tap] = ringRow(rowTaps.first + tap)
+      rowTaps.weigh(rowWeights, 0, taps)
+      vertical(at.tapRows, at.rowWeights, taps, at.merged, samples)
       run.horizontal(at.merged, at.scaled, x.length, channels, at.firsts, at.columnWeights, across)
       if (curve) run.narrowLinear(at.scaled, to, x.length, channels, at.narrow)
       else if (alpha) run.unpremultiply(at.scaled, to, x.length, channels)
@@ -105,22 +113,31 @@ export function scale(input: Raster, scaling: Scaling): Raster {
 
     let read = window.y
     let grouped = 0
+
+    /** Takes the next source row. True if that completes a row of the ring. */
+    function takeRow(data: Uint8Array): boolean {
+      const to = ringRow(Math.floor(read++ / group))
+      heap.set(data, plain && group === 1 ? to : at.source)
+      if (!plain) widen(group > 1 ? at.merged : to)
+      if (group === 1) return true
+      if (plain) run.accumulateBytes(at.source, at.sums, samples)
+      else run.accumulate(at.merged, at.sums, samples)
+      grouped++
+      if (read % group !== 0 && read < window.y + window.height) return false
+      ;(plain ? run.averageBytes : run.average)(at.sums, to, samples, grouped)
+      grouped = 0
+      return true
+    }
+
     let written = 0
     let waiting = 0
+    rowTaps.moveTo(0)
     for await (const band of source)
       for (let line = 0; line < band.rows; line++) {
-        heap.set(band.data.subarray(line * samples, (line + 1) * samples), at.source)
-        const row = Math.floor(read++ / group)
-        widen(group > 1 ? at.merged : ringRow(row))
-        if (group > 1) {
-          run.accumulate(at.merged, at.sums, samples)
-          grouped++
-          if (read % group !== 0 && read < window.y + window.height) continue
-          run.average(at.sums, ringRow(row), samples, grouped)
-          grouped = 0
-        }
-        while (written < y.length && endTap(rows, written) <= row + 1) {
-          writeRow(written++, at.band + waiting++ * stride)
+        if (!takeRow(band.data.subarray(line * samples, (line + 1) * samples))) continue
+        while (written < y.length && rowTaps.end <= Math.ceil(read / group)) {
+          writeRow(at.band + waiting++ * stride)
+          rowTaps.moveTo(++written)
           if (waiting < bandRows(output) && written < y.length) continue
           yield { rows: waiting, data: kernel.bytes(at.band, waiting * stride) }
           waiting = 0

@@ -34,3 +34,12 @@ export const FROM_XYZ = [
 ]
 
 export const D50 = [0.9642, 1, 0.8249]
+
+/** The same under sRGB's own white. */
+export const FROM_D65_XYZ = [
+  [3.2406, -1.5372, -0.4986],
+  [-0.9689, 1.8758, 0.0415],
+  [0.0557, -0.204, 1.057],
+]
+
+export const D65 = [0.9505, 1, 1.089]

@@ -1,7 +1,19 @@
 export { heapStart } from '../shared/heap'
 export { convertByGrid, convertBySums, convertInks, convertLab } from './colour'
-export { horizontal, vertical } from './convolve'
+export { horizontal, vertical, verticalBytes } from './convolve'
+export { convertByMatrix } from './matrix'
 export { gather, warp } from './move'
 export { sharpenRow } from './sharpen'
 export { flatten, mapLevels, toGray, toRgb, toRgba } from './tone'
-export { accumulate, average, narrow, narrowLinear, premultiply, unpremultiply, widen, widenLinear } from './working'
+export {
+  accumulate,
+  accumulateBytes,
+  average,
+  averageBytes,
+  narrow,
+  narrowLinear,
+  premultiply,
+  unpremultiply,
+  widen,
+  widenLinear,
+} from './working'

@@ -89,3 +89,26 @@ export function average(sums: usize, to: usize, samples: usize, rows: f32): void
     v128.store(sums + 4 * i, i32x4.splat(0))
   }
 }
+
+/** Adds a row of 8-bit samples to 16-bit sums, which hold 257 rows. */
+export function accumulateBytes(from: usize, sums: usize, samples: usize): void {
+  for (const end = from + samples; from < end; from += 16, sums += 32) {
+    const levels = v128.load(from)
+    v128.store(sums, i16x8.add(v128.load(sums), i16x8.extend_low_i8x16_u(levels)))
+    v128.store(sums, i16x8.add(v128.load(sums, 16), i16x8.extend_high_i8x16_u(levels)), 16)
+  }
+}
+
+/** Like `average`, from those sums. */
+export function averageBytes(sums: usize, to: usize, samples: usize, rows: f32): void {
+  const share = f32x4.splat(64 / rows)
+  // Adding 2 ** 23 leaves the rounded value in the low bits.
+  const rounder = f32x4.splat(8388608)
+  for (const end = sums + 2 * samples; sums < end; sums += 16, to += 16) {
+    const all = v128.load(sums)
+    const low = f32x4.add(f32x4.mul(f32x4.convert_i32x4_s(i32x4.extend_low_i16x8_u(all)), share), rounder)
+    const high = f32x4.add(f32x4.mul(f32x4.convert_i32x4_s(i32x4.extend_high_i16x8_u(all)), share), rounder)
+    v128.store(to, i16x8.narrow_i32x4_s(i32x4.sub(low, rounder), i32x4.sub(high, rounder)))
+    v128.store(sums, i16x8.splat(0))
+  }
+}

@@ -1,6 +1,7 @@
 // An engine is asked for a profile's colours once, and a kernel applies the answers: see wasm/kernels/pixels/colour.ts.
-import { D50, FROM_XYZ, linearCurves, WHITE } from '../srgb.ts'
+import { D50, D65, FROM_D65_XYZ, FROM_XYZ, linearCurves, WHITE } from '../srgb.ts'
 import { type ColourEngine, gridPoints } from './engine.ts'
+import { matrixTable } from './matrix-table.ts'
 
 /** Grid points to a side, by number of channels: those that lcms uses for its own tables. */
 export const GRID_POINTS: Readonly<Record<number, number>> = { 3: 33, 4: 17 }
@@ -13,6 +14,8 @@ export interface Sampled {
   /** `same` is sRGB already; `curve` is gray; `sums` is RGB whose channels add up in linear light; `grid` is any other. */
   readonly kind: 'same' | 'curve' | 'sums' | 'grid'
   readonly table: Uint8Array
+  /** A quicker way to the same sums, for the usual matrix profile. */
+  readonly matrix?: Uint8Array
 }
 
 const SAME: Sampled = { kind: 'same', table: new Uint8Array() }
@@ -74,12 +77,17 @@ function sampleRgb(engine: ColourEngine): Sampled {
   const colours = engine.additive ? undefined : engine.toSrgb(gridPoints(3, PROBE_POINTS))
   const exact = colours ? (at: number) => colours[at] / 257 : summed
   if (agreeOnProbes(exact, probe)) return SAME
-  return !colours || agreeOnProbes(exact, summed) ? { kind: 'sums', table: withCurve(sums) } : sampleGrid(engine, 3)
+  if (colours && !agreeOnProbes(exact, summed)) return sampleGrid(engine, 3)
+  return { kind: 'sums', table: withCurve(sums), matrix: matrixTable(sums) }
 }
 
 export const sample = (engine: ColourEngine, channels: number): Sampled =>
   channels === 1 ? sampleGray(engine) : channels === 3 ? sampleRgb(engine) : sampleGrid(engine, channels)
 
-/** For Lab relative to D50, which needs no profile. */
-export const labTable = (): Uint8Array =>
-  withCurve(new Float32Array(D50.flatMap((white, axis) => [...FROM_XYZ.map((row) => row[axis] * white * WHITE), 0])))
+/** For Lab, which needs no profile. It is relative to D50 unless the master says otherwise. */
+export function labTable(illuminant?: 'D65'): Uint8Array {
+  const [white, matrix] = illuminant ? [D65, FROM_D65_XYZ] : [D50, FROM_XYZ]
+  return withCurve(
+    new Float32Array(white.flatMap((light, axis) => [...matrix.map((row) => row[axis] * light * WHITE), 0])),
+  )
+}

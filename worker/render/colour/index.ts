@@ -14,7 +14,7 @@ import { assumedCmykProfile } from './assumed-profile.ts'
  * const shown = convert ? convert(stored) : stored
  */
 export async function conversionFor({ description, scope }: Master, embed = false): Promise<Step | undefined> {
-  const { model, alpha, icc, gamma } = description.colour
+  const { model, alpha, icc, gamma, white } = description.colour
   const stored = channelCount(description.colour)
   const inks = stored - Number(alpha)
   const channels = model === 'cmyk' ? stored - 1 : stored
@@ -24,7 +24,7 @@ export async function conversionFor({ description, scope }: Master, embed = fals
       mapPixels(input, { channels, table, run })
 
   if (model === 'lab')
-    return step((kernel, from, to, count, at) => kernel.convertLab(from, to, count, stored, at), labTable())
+    return step((kernel, from, to, count, at) => kernel.convertLab(from, to, count, stored, at), labTable(white))
   const profile =
     (icc && (await sampledProfile({ icc, model, gamma }, scope))) ??
     (model === 'cmyk' && (await assumedCmykProfile(scope)))
@@ -37,6 +37,9 @@ export async function conversionFor({ description, scope }: Master, embed = fals
     case 'curve':
       return step((kernel, from, to, count, at) => kernel.mapLevels(from, to, count, stored, at), profile.table)
     case 'sums':
+      // Samples that came through a curve have been rounded once already, and get the more exact way.
+      if (profile.matrix && !alpha && !gamma)
+        return step((kernel, from, to, count, at) => kernel.convertByMatrix(from, to, count, at), profile.matrix)
       return step((kernel, from, to, count, at) => kernel.convertBySums(from, to, count, stored, at), profile.table)
     case 'grid':
       return step(
