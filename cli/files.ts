@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { type Dirent, readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
+import { encodingOf, plainLines } from '../worker/sources/text-encoding.ts'
 import { explain, UsageError } from './errors.ts'
 
 const IMAGE_NAME = /\.(jp2|jpx|jpf|j2k|j2c|jpc|jph|jhc|tiff?|ptiff?|btf|tf8|jpe?g|png|gif|webp|bmp|pdf)$/i
@@ -46,15 +47,6 @@ export function* walk(root: string): Generator<Entry> {
   }
 }
 
-/** Settings files are mostly ASCII, so UTF-16 without a byte-order mark shows in where its zero bytes are. */
-function encodingOf(bytes: Buffer): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le'
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be'
-  const zero = bytes.indexOf(0)
-  if (zero === 0 || zero === 1) return zero ? 'utf-16le' : 'utf-16be'
-  return isUtf8(bytes) ? 'utf-8' : 'windows-1252'
-}
-
 /** A file that two editors have saved can be UTF-8 in some lines only. */
 const decodeByLine = (bytes: Buffer): string =>
   bytes.toString('latin1').replace(/.+/g, (raw) => {
@@ -70,7 +62,5 @@ export function readText(path: string): { text: string; encoding: string } {
   const encoding = encodingOf(bytes)
   const text = encoding === 'windows-1252' ? decodeByLine(bytes) : new TextDecoder(encoding).decode(bytes)
   if (text.includes('\0')) throw new UsageError(`${path} is not text in UTF-8, UTF-16 or Latin-1`)
-  // Joined files keep their byte-order marks, and DOS editors end with Ctrl-Z.
-  const ending = text.endsWith('\x1a') ? -1 : undefined
-  return { text: text.slice(0, ending).replaceAll('\uFEFF', '').replace(/\r\n?/g, '\n'), encoding }
+  return { text: plainLines(text), encoding }
 }

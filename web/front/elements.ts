@@ -7,3 +7,14 @@ export function byId<Found extends HTMLElement>(id: string): Found {
 export function say(message: string): void {
   byId('message-text').textContent = message
 }
+
+/** A new element. Strings among its children stay text. */
+export function create<Name extends keyof HTMLElementTagNameMap>(
+  name: Name,
+  properties: Partial<HTMLElementTagNameMap[Name]> = {},
+  ...children: (Node | string)[]
+): HTMLElementTagNameMap[Name] {
+  const element = Object.assign(document.createElement(name), properties)
+  element.append(...children)
+  return element
+}

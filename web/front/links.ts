@@ -16,7 +16,9 @@ export interface Viewport {
 
 const THUMBNAIL_SIDE = 400
 
-function show(name: string, url: string): void {
+/** Fills the row of that name, or hides it if there is no URL. */
+export function showUrl(name: string, url = ''): void {
+  byId(`${name}-row`).hidden = !url
   byId<HTMLInputElement>(`${name}-url`).value = url
   byId<HTMLAnchorElement>(`${name}-link`).href = url
 }
@@ -26,8 +28,9 @@ const file = ({ version }: OpenImage) => (version === 1 ? 'native.jpg' : 'defaul
 export function showImageLinks(image: OpenImage): void {
   const { id, width, height } = image
   byId('facts').textContent = `${width} × ${height} pixels, ${((width * height) / 1e6).toFixed(1)} MP`
-  show('info', `${id}/info.json`)
-  show(
+  showUrl('info', `${id}/info.json`)
+  showUrl('whole', `${id}/full/${image.version === 1 ? 'full' : 'max'}/0/${file(image)}`)
+  showUrl(
     'thumbnail',
     `${id}/full/!${Math.min(THUMBNAIL_SIDE, width)},${Math.min(THUMBNAIL_SIDE, height)}/0/${file(image)}`,
   )
@@ -40,7 +43,7 @@ export function showViewLink(image: OpenImage, { region, zoom, degrees }: Viewpo
   const width = Math.max(1, clamp(region.x + region.width, image.width) - x)
   const height = Math.max(1, clamp(region.y + region.height, image.height) - y)
   const crop = width === image.width && height === image.height ? 'full' : `${x},${y},${width},${height}`
-  show('view', `${image.id}/${crop}/${Math.max(1, clamp(width * zoom, width))},/${degrees}/${file(image)}`)
+  showUrl('view', `${image.id}/${crop}/${Math.max(1, clamp(width * zoom, width))},/${degrees}/${file(image)}`)
 }
 
 export function enableCopying(): void {

@@ -1,66 +1,73 @@
-import { byId, say } from './elements.ts'
+import { addressOf, currentPlace, goTo } from './address.ts'
+import { byId } from './elements.ts'
+import { enableGrid, hideFolder, showFolder } from './grid.ts'
+import { closeImage, openImage } from './image.ts'
 import { enableCopying } from './links.ts'
-import { clearImage, showImage } from './viewer.ts'
+import { enablePager, hidePager } from './pager.ts'
+import { showTrail } from './trail.ts'
 
 const identifierField = byId<HTMLInputElement>('identifier')
 const versionField = byId<HTMLSelectElement>('version')
 const choices = [...document.querySelectorAll<HTMLButtonElement>('#choices button')]
-let loading = new AbortController()
+const listsFolders = !!document.getElementById('folder')
+let followed: string | undefined
 
-async function open(): Promise<void> {
-  const identifier = identifierField.value
-  const endpoint = versionField.selectedOptions[0]?.dataset.endpoint
-  loading.abort()
-  loading = new AbortController()
-  const { signal } = loading
-  clearImage()
-  for (const choice of choices) choice.ariaCurrent = String(choice.value === identifier)
-  if (!endpoint) return say('Every version of the Image API is turned off.')
-  if (!identifier) return say('Type an identifier to zoom into its image.')
-  say('Opening…')
-  try {
-    const response = await fetch(`${endpoint}/${encodeURIComponent(identifier)}/info.json`, { signal })
-    if (!response.ok) return say(await refusal(response))
-    const info = await response.json()
-    say('')
-    const { width, height } = info
-    showImage({ id: info.id ?? info['@id'], version: Number(versionField.value), width, height }, info)
-  } catch (error) {
-    if (!signal.aborted) say(`The server could not be reached: ${(error as Error).message}`)
+function followAddress(): void {
+  // A change of fragment alone also comes here, and only moves the view.
+  if (location.search === followed) return
+  followed = location.search
+  const { folder, start = '', id, page, v } = currentPlace()
+  const name = id ?? (folder === undefined ? choices[0]?.value : undefined) ?? ''
+  if ([...versionField.options].some(({ value }) => value === v)) versionField.value = String(v)
+  identifierField.value = name
+  for (const choice of choices) choice.ariaCurrent = String(choice.value === name)
+
+  const isFolder = listsFolders && !name
+  showTrail(isFolder ? (folder ?? '') : name, listsFolders)
+  if (listsFolders && !isFolder) hideFolder()
+  byId('image').hidden = isFolder
+  if (isFolder) {
+    closeImage()
+    hidePager()
+    showFolder(folder ?? '', start)
+  } else {
+    const endpoint = versionField.selectedOptions[0]?.dataset.endpoint
+    openImage({ name, page, version: Number(versionField.value), endpoint })
   }
 }
 
-async function refusal(response: Response): Promise<string> {
-  if (!response.headers.get('Content-Type')?.includes('json')) return (await response.text()).trim()
-  return `${response.status} ${(await response.json()).message}`
+function open(id: string, page?: string): void {
+  followed = undefined
+  const isFolder = listsFolders && /\/$|\.(zip|cbz)$/i.test(id)
+  goTo(addressOf({ ...(isFolder ? { folder: id.replace(/\/?$/, '/') } : { id, page }), v: versionField.value }))
 }
 
-function navigate(): void {
-  history.pushState(null, '', `?${new URLSearchParams({ id: identifierField.value, v: versionField.value })}`)
-  open()
+/** The page's own links change its state without loading it again. A click that asks for a new tab is left alone. */
+function followLink(event: MouseEvent): void {
+  const address = (event.target as Element).closest('a')?.getAttribute('href')
+  if (!address?.startsWith('?') || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return
+  event.preventDefault()
+  goTo(address)
 }
 
-function followAddress(): void {
-  const query = new URLSearchParams(location.search)
-  const identifier = query.get('id') ?? choices[0]?.value ?? ''
-  const version = [...versionField.options].find(({ value }) => value === query.get('v'))?.value ?? versionField.value
-  // A change of fragment alone also comes here, and only moves the view.
-  if (identifier && identifier === identifierField.value && version === versionField.value) return
-  identifierField.value = identifier
-  versionField.value = version
-  open()
+function leaveImage({ key }: KeyboardEvent): void {
+  if (key === 'Escape' && !byId('image').hidden) [...byId('trail').querySelectorAll('a')].at(-1)?.click()
 }
 
 byId('open').addEventListener('submit', (event) => {
   event.preventDefault()
-  navigate()
+  open(identifierField.value)
 })
-versionField.addEventListener('change', navigate)
-for (const choice of choices)
-  choice.addEventListener('click', () => {
-    identifierField.value = choice.value
-    navigate()
-  })
+versionField.addEventListener('change', () => {
+  if (identifierField.value) open(identifierField.value, currentPlace().page)
+  else goTo(addressOf({ ...currentPlace(), v: versionField.value }))
+})
+for (const choice of choices) choice.addEventListener('click', () => open(choice.value))
+addEventListener('click', followLink)
+addEventListener('keydown', leaveImage)
 addEventListener('popstate', followAddress)
+history.scrollRestoration = 'manual'
+if (listsFolders) enableGrid()
+enablePager()
 enableCopying()
 followAddress()

@@ -1,7 +1,7 @@
 // Deflated data can only be read from its start, while decoders read anywhere. So a member is unpacked once: a small
 // one into memory, a large one into the cache bucket.
 import { crc32 } from 'node:zlib'
-import { CACHE_PREFIX } from '../cache-prefix.ts'
+import { folderOf } from '../cache/keys.ts'
 import type { ByteRange, StoredFile } from '../contracts/file.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { digest } from '../digest.ts'
@@ -141,7 +141,7 @@ async function storeCopy(packed: Packed, bucket: R2Bucket, key: string): Promise
 function copyIn(bucket: R2Bucket, packed: Packed) {
   const { data, scope } = packed
   const item = nameOf(packed)
-  const key = `${CACHE_PREFIX}v1/${item}/${generationOf(sharedState().generations, item)}/unpacked/${COPY_FORMAT}`
+  const key = `${folderOf(item, generationOf(sharedState().generations, item))}unpacked/${COPY_FORMAT}`
   return streamedFile({
     location: key,
     async open({ offset, length }) {

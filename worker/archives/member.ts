@@ -2,11 +2,12 @@
 import type { ByteRange, StoredFile } from '../contracts/file.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { SourceChangedError, UnsupportedImageError } from '../errors.ts'
+import { free } from '../runtime/buffers.ts'
 import { notFound } from '../storage/failures.ts'
 import { isStreamed, type ReadOptions, type StreamedFile } from '../storage/streamed-file.ts'
 import { type PackedData, unpack, unpackedSlowly } from './deflated.ts'
 import { type Directory, readDirectory, recallDirectory } from './directory.ts'
-import { streamFrom } from './stream-from.ts'
+import { readFrom, streamFrom } from './stream-from.ts'
 import { DEFLATED, damaged, ENCRYPTED, LOCAL_HEADER_BYTES, localHeaderLength, type Member, STORED } from './zip.ts'
 
 const MAX_DEFLATED_BYTES = 512 << 20
@@ -78,7 +79,7 @@ export function memberFile(archive: StoredFile, name: string, scope: Scope): Str
     const range = cutAt(member.size, wanted)
     const early = member.method === STORED && range.offset === 0 ? range.length : 0
     const start = cutAt(stat.size, { offset: member.headerOffset, length: HEADER_SLACK + early })
-    const { bytes, version } = await archive.read(start, { signal: options.signal, version: stat.version })
+    const { bytes, version } = await readFrom(archive, start, { signal: options.signal, version: stat.version })
     if (version !== stat.version) throw new SourceChangedError()
     const skip = localHeaderLength(bytes)
     const placed = { ...member, offset: member.headerOffset + skip, archiveVersion: stat.version }
@@ -87,11 +88,13 @@ export function memberFile(archive: StoredFile, name: string, scope: Scope): Str
       early > 0 && skip + early <= bytes.length
         ? { size: placed.size, version: versionOf(placed), bytes: new Uint8Array(bytes.subarray(skip, skip + early)) }
         : await readPlaced(placed, range, options)
+    free(bytes)
     return { ...part, lastModified: stat.lastModified }
   }
 
   return {
     location: `${archive.location} member ${name}`,
+    container: archive.container ?? archive.location,
 
     get ignoresRanges() {
       if (lastPlaced?.method === DEFLATED) return unpackedSlowly(lastPlaced, scope)

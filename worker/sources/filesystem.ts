@@ -21,6 +21,8 @@ const listings = new MemoryCache<{ modified: string | null; links: string[] }>('
 
 const urlOf = (path: string) => `http://files/${encodeKey(path)}`
 
+export const isInServedFolder = ({ location }: StoredFile): boolean => location.startsWith(urlOf(''))
+
 const isFolder = ({ headers }: Response) => headers.get('Content-Type') === 'application/json'
 
 /** Some file systems ignore case and Unicode form, so another spelling may reach the same link. */

@@ -1,4 +1,4 @@
-import { streamFrom } from '../archives/stream-from.ts'
+import { readFrom, streamFrom } from '../archives/stream-from.ts'
 import type { StoredFile } from '../contracts/file.ts'
 import { HttpError, SourceChangedError } from '../errors.ts'
 import { isStreamed, type StreamedFile } from '../storage/streamed-file.ts'
@@ -40,13 +40,17 @@ export function firstFound(
   return {
     location: first.location,
 
+    get container() {
+      return current.container
+    },
+
     get ignoresRanges() {
       return isStreamed(current) && current.ignoresRanges
     },
 
     async read(range, options) {
       const readAt = async (place: number, version?: string) => {
-        const part = await (await fileAt(place)).read(range, { ...options, version })
+        const part = await readFrom(await fileAt(place), range, { ...options, version })
         return { ...part, version: tagged(place, part.version) }
       }
       if (options.version !== undefined) {

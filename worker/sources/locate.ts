@@ -87,3 +87,9 @@ export async function locateUnsuffixed(
   refuseRespelling(lookup.prefix, name)
   return fileIn(lookup.store, lookup.prefix + safeKey(name), scope)
 }
+
+/** Whether a name beside this identifier can be looked for: a delegate's lookup might answer it with any file. */
+export async function hasFixedKeys(identifier: string, scope: Scope): Promise<boolean> {
+  for (const source of scope.extensions.sources) if (await inPlugin(source, identifier, scope)) return true
+  return !scope.settings['source.delegate'] && !!(await basicLookupFor(scope, callerWithoutClient(identifier, scope)))
+}

@@ -9,7 +9,7 @@ export const isClutter = (name: string): boolean => CLUTTER.test(name)
 /** The file that describes a folder. After a file's name and a dot, it describes that file. */
 export const SIDECAR = 'iiif.txt'
 
-export const isSidecarName = (name: string): boolean => name.endsWith(SIDECAR)
+export const isSidecarName = (name: string): boolean => name.toLowerCase().endsWith(SIDECAR)
 
 /** Whether a name ends in one of `source.listed_extensions`. */
 export function hasListedExtension(name: string, settings: Settings): boolean {

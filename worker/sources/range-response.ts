@@ -1,6 +1,6 @@
 import type { ByteRange } from '../contracts/file.ts'
 import { HttpError, SourceChangedError } from '../errors.ts'
-import { notFound, TransientError } from '../storage/failures.ts'
+import { notFound, TransientError, throttled } from '../storage/failures.ts'
 import type { Part } from '../storage/streamed-file.ts'
 
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504]
@@ -14,7 +14,9 @@ export function failureOf({ status, headers }: Response): HttpError {
   if (status === 401 || status === 403) return new HttpError(403, "The image's storage denied access to it")
   if (!TRANSIENT_STATUSES.includes(status)) return new HttpError(502, `The image's storage answered ${status}`)
   const waitMs = 1000 * (Number(headers.get('Retry-After')) || 0)
-  return new TransientError(`answered ${status}`, { status: status === 504 ? 504 : 502, waitMs })
+  const code = headers.get('x-ms-error-code')
+  if (status === 429 || status === 503) return throttled(code ?? status, waitMs)
+  return new TransientError(`answered ${status}`, { status: status === 504 ? 504 : 502, waitMs, code })
 }
 
 /** The file's size, once the response is known to hold the bytes that were asked for (RFC 9110 section 14.4). */

@@ -21,28 +21,26 @@ export interface BasicLookup {
   readonly suffix: string
 }
 
-async function inAnySpelling(store: Store, key: string): Promise<StoredFile> {
+/** The file of that name, or else one whose name is another Unicode spelling of it, or else one of `members`. */
+async function inAnySpelling(store: Store, key: string, members: (() => Promise<StoredFile>)[] = []) {
   const file = await store.file(key)
-  if (isAscii(key)) return file
+  if (isAscii(key)) return members.length > 0 ? firstFound(file, members) : file
   const spellings = spellingsOf(key)
   const listed = async () => {
     const spelling = store.list && (await listedSpelling(store.list, key))
     if (!spelling || spellings.includes(spelling)) throw notFound()
     return store.file(spelling)
   }
-  return firstFound(file, [...spellings.slice(1).map((spelling) => () => store.file(spelling)), listed])
+  return firstFound(file, [...spellings.slice(1).map((spelling) => () => store.file(spelling)), ...members, listed])
 }
 
 /**
- * What a key names: the file of that name, or else one whose name is another Unicode spelling of it, or else a member
- * of an archive on its path. A file that is stored as it is named costs no read more than it would alone.
+ * What a key names: a file in any Unicode spelling, or else a member of an archive on its path.
+ * A file that is stored as it is named costs no read more than it would alone.
  */
-export async function fileIn(store: Store, key: string, scope: Scope): Promise<StoredFile> {
-  const file = await inAnySpelling(store, key)
-  const members = archivePaths(key).map(
-    ({ archive, member }) =>
-      async () =>
-        memberFile(await inAnySpelling(store, archive), member.normalize(), scope),
-  )
-  return members.length > 0 ? firstFound(file, members) : file
+export function fileIn(store: Store, key: string, scope: Scope): Promise<StoredFile> {
+  const members = archivePaths(key).map(({ archive, member }) => async () => {
+    return memberFile(await inAnySpelling(store, archive), member.normalize(), scope)
+  })
+  return inAnySpelling(store, key, members)
 }

@@ -1,7 +1,8 @@
 // Runs inside workerd. Each request names its settings and its delegate in a header, so one process serves many set-ups.
 import { createServer } from '../../../worker/app.ts'
 import { createLogger } from '../../../worker/runtime/log.ts'
-import { environmentName, environmentSettings, resolveSettings } from '../../../worker/settings/schema.ts'
+import { environmentSettings } from '../../../worker/settings/environment.ts'
+import { environmentName, resolveSettings } from '../../../worker/settings/schema.ts'
 import { fileAtUrl } from '../../../worker/sources/by-url.ts'
 import { listMasters } from '../../../worker/sources/list-masters.ts'
 import { locate } from '../../../worker/sources/locate.ts'

@@ -1,0 +1,67 @@
+// One image: its info.json into the viewer, and its place among pages and files into the controls.
+import type { BrowsedFile } from '../../worker/presentation/browsed.ts'
+import { fetchFile, refusalOf } from './api.ts'
+import { byId, say } from './elements.ts'
+import { showUrl } from './links.ts'
+import { hidePager, showPager } from './pager.ts'
+import { clearImage, showImage } from './viewer.ts'
+
+export interface WantedImage {
+  /** As it was typed, perhaps with a page or a scale constraint. */
+  readonly name: string
+  readonly page?: string
+  readonly version: number
+  readonly endpoint?: string
+}
+
+let loading = new AbortController()
+let lastFile: BrowsedFile | undefined
+
+export function closeImage(): void {
+  loading.abort()
+  loading = new AbortController()
+  clearImage()
+}
+
+async function showPlace({ name, page }: WantedImage, signal: AbortSignal): Promise<void> {
+  const file = lastFile?.identifier === name && page ? lastFile : await fetchFile(name, signal).catch(() => undefined)
+  if (signal.aborted) return
+  lastFile = file
+  showUrl('manifest', file?.manifest)
+  if (file) showPager(file, Number(page) || file.page)
+  else hidePager()
+}
+
+function linkInspector(name: string): void {
+  const link = document.querySelector<HTMLAnchorElement>('#inspect')
+  if (link) link.href = `${link.dataset.panel}#inspector?identifier=${encodeURIComponent(name)}`
+}
+
+export async function openImage(wanted: WantedImage): Promise<void> {
+  const { name, page, version, endpoint } = wanted
+  closeImage()
+  const { signal } = loading
+  showPager()
+  linkInspector(name)
+  if (!endpoint) return say('Every version of the Image API is turned off.')
+  if (!name) return say('Type an identifier to zoom into its image.')
+  say('Opening…')
+  showUrl('manifest')
+  showPlace(wanted, signal)
+  try {
+    const query = page ? `?${new URLSearchParams({ page })}` : ''
+    const response = await fetch(`${location.origin}${endpoint}/${encodeURIComponent(name)}/info.json${query}`, {
+      signal,
+    })
+    if (!response.ok) return say(await refusalOf(response))
+    const info = await response.json()
+    say('')
+    const { width, height } = info
+    showImage({ id: info.id ?? info['@id'], version, width, height }, info)
+    // The thumbnail that had the focus is out of sight now.
+    if (!document.activeElement?.checkVisibility() || document.activeElement === document.body)
+      byId('viewer').querySelector<HTMLElement>('[tabindex]')?.focus({ preventScroll: true })
+  } catch (error) {
+    if (!signal.aborted) say(`The server could not be reached: ${(error as Error).message}`)
+  }
+}
