@@ -185,6 +185,43 @@ describe('URL identifiers and redirects', () => {
   })
 })
 
+describe('an origin with habits of its own', () => {
+  it('is sent a User-Agent, unless the delegate has another', async () => {
+    serve('polite')
+    await assertReads(http(), 'polite')
+    assert.match(origin.requests.at(-1).headers['user-agent'], /^Edgeloupe\/\d/)
+    const getHTTPSourceResourceInfo = { uri: `${origin.url}/polite`, headers: { 'User-Agent': 'Library' } }
+    await assertReads(
+      http({ 'HttpSource.lookup_strategy': 'ScriptLookupStrategy' }, { getHTTPSourceResourceInfo }),
+      'x',
+    )
+    assert.equal(origin.requests.at(-1).headers['user-agent'], 'Library')
+  })
+
+  it('is asked again when it refuses a range that ends past a small file', async () => {
+    for (const [name, headers] of [
+      ['told', { 'Content-Range': 'bytes */5' }],
+      ['untold', {}],
+    ]) {
+      origin.files.set(`/${name}`, Buffer.from('small'))
+      origin.routes.set(`/${name}`, (response) => {
+        const [, last] = /-(\d*)$/.exec(response.req.headers.range)
+        return last >= 5 && response.writeHead(416, headers).end()
+      })
+      const { pieces, message } = await http().drive({ identifier: name, steps: [['read', 0, 5]] })
+      assert.equal(`${pieces?.[0][0] ?? message}`, 'small')
+    }
+  })
+
+  it('may change its validators on every request, if the setting says so', async () => {
+    serve('restless', (response, { status, headers, body }, earlier) =>
+      response.writeHead(status, { ...headers, ETag: `"${earlier}"` }).end(body),
+    )
+    assert.match((await http().drive({ identifier: 'restless', steps: LATE_READ })).message, /changed while/)
+    await assertReads(http({ 'HttpSource.ignore_validators': true }), 'restless')
+  })
+})
+
 describe('a failing origin', { concurrency: true }, () => {
   const answering = (status, headers) => (response) => response.writeHead(status, headers).end('<h1>Sorry</h1>')
   const half = (response, { status, headers, body }, then) => {
@@ -192,8 +229,8 @@ describe('a failing origin', { concurrency: true }, () => {
     return true
   }
   const faults = {
-    429: [answering(429, { 'Retry-After': '0.2' }), 502, 3],
-    503: [answering(503), 502, 3],
+    429: [answering(429, { 'Retry-After': '2' }), 503, 4],
+    502: [answering(502), 502, 3],
     504: [answering(504), 504, 2],
     reset: [(response) => response.socket.resetAndDestroy(), 502, 3],
     truncation: [(response, answer) => half(response, answer, () => response.socket.end()), 502, 3],
@@ -213,7 +250,7 @@ describe('a failing origin', { concurrency: true }, () => {
       // The runtime adds a try of its own when a connection that it had kept open is reset.
       const count = origin.count(`/ever-${name}`)
       assert.ok(count >= attempts && count <= (name === 'reset' ? 2 : 1) * attempts, `${count} attempts`)
-      assert.match(message, /^The image's storage [a-z0-9 ]+$/)
+      assert.match(message, /^The image's storage [a-z0-9 ()]+$/)
     })
   }
 
@@ -257,7 +294,7 @@ describe('a failing origin', { concurrency: true }, () => {
 
   it('leaves nothing wrong in any cache', async () => {
     let broken = true
-    serve('mended.jpg', (response) => broken && answering(503)(response))
+    serve('mended.jpg', (response) => broken && answering(502)(response))
     origin.files.set('/mended.jpg', await fromPixels(picture(80, 60)).jpeg().toBuffer())
     const path = '/iiif/3/mended.jpg/full/max/0/default.jpg'
     assert.equal((await http().ask(path)).status, 502)

@@ -11,8 +11,8 @@ import { openReader } from '../../../worker/storage/reader.ts'
 const base64 = (bytes) => Buffer.from(bytes).toString('base64')
 
 /** Drives a reader as a format would: `steps` are ['read', offset, length], ['ranges', list] or ['stream', range, size]. */
-async function driveReader(request, env, delegate, context) {
-  const { identifier, url, stat, steps = [], cached = false, list } = await request.json()
+async function driveReader(request, env, delegate, context, calls) {
+  const { identifier, url, stat, steps = [], cached = false, list, call } = await request.json()
   const scope = {
     env,
     settings: resolveSettings(environmentSettings(env)),
@@ -23,6 +23,7 @@ async function driveReader(request, env, delegate, context) {
     waitUntil: (work) => context.waitUntil(work),
   }
   try {
+    if (call) return Response.json({ status: 200, result: await calls[call](identifier, scope) })
     if (list) return Response.json({ status: 200, ...(await listMasters(list, scope)) })
     const reader = await openReader(url ? fileAtUrl(url, scope) : await locate(identifier, scope), scope, stat)
     const results = []
@@ -39,8 +40,11 @@ async function driveReader(request, env, delegate, context) {
   }
 }
 
-/** `delegates` are chosen by name. Otherwise `answers` makes one whose methods return fixed values. */
-export function switchboard(delegates = {}) {
+/**
+ * `delegates` are chosen by name. Otherwise `answers` makes one whose methods return fixed values.
+ * `calls` are functions of an identifier and a scope, which a client's `drive({ call })` runs.
+ */
+export function switchboard(delegates = {}, calls = {}) {
   const setUps = new Map()
   function setUp(text, env) {
     const { settings = {}, delegate: name, answers = {} } = JSON.parse(decodeURIComponent(text))
@@ -54,7 +58,7 @@ export function switchboard(delegates = {}) {
       const text = request.headers.get('X-Test-Set-Up') ?? '{}'
       if (!setUps.has(text)) setUps.set(text, setUp(text, workerEnv))
       const { delegate, server, env } = setUps.get(text)
-      if (new URL(request.url).pathname === '/__reader') return driveReader(request, env, delegate, context)
+      if (new URL(request.url).pathname === '/__reader') return driveReader(request, env, delegate, context, calls)
       return server.fetch(request, env, context)
     },
   }

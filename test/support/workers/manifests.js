@@ -1,0 +1,23 @@
+// Runs inside workerd: a switchboard with the delegates of the manifests' tests, and a way to prepare one.
+import { prepareManifest } from '../../../worker/presentation/prepare.ts'
+import { switchboard } from './switchboard.js'
+
+const delegates = {
+  guarded: {
+    preAuthorize({ identifier, pageNumber, scaleConstraint, cookies }) {
+      if (cookies.staff) return true
+      if (identifier.includes('closed') || (identifier.endsWith('.pdf') && (pageNumber ?? 1) === 1)) return false
+      const isReduced = identifier.includes('f10') && scaleConstraint[1] === 1
+      return isReduced ? { status_code: 302, scale_numerator: 1, scale_denominator: 2 } : true
+    },
+  },
+  describing: {
+    getManifestProperties: ({ identifier }) => ({
+      label: `About ${identifier}`,
+      metadata: [{ label: 'Shelfmark', value: { en: ['MS 1'] } }],
+      behavior: 'continuous',
+    }),
+  },
+}
+
+export default switchboard(delegates, { prepare: prepareManifest })
