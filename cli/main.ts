@@ -55,8 +55,8 @@ program
 
 program
   .command('upload')
-  .description('copy a folder of masters to R2; run it again to resume')
-  .argument('<folder>', 'each file becomes an object, named by its path in here')
+  .description('copy masters to R2; run it again to resume')
+  .argument('<paths...>', 'files, which keep their names, and folders, whose files are named by their paths in them')
   .option('--remote', "to the deployment's bucket")
   .addOption(new Option('--local', 'to the bucket that `wrangler dev` reads').conflicts(['remote', 'endpoint']))
   .addOption(
@@ -72,12 +72,25 @@ program
   .option('--prefix <text>', 'put before each key', '')
   .option('--overwrite', 'replace objects that differ from their files')
   .option('--dry-run', 'compare, and upload nothing')
+  .option('--prepare <url>', 'then start the Prepare task on this server; needs ENDPOINT_API_SECRET')
   .option('--part-size <MiB>', 'larger files go in parts of this size', wholeNumber(5, 1024), 16)
   .option('--parallel <count>', 'requests at once', wholeNumber(1, 32), 4)
   .option('--config <wrangler.toml>', 'the project', 'wrangler.toml')
   .addHelpText('after', '\n--remote needs CLOUDFLARE_ACCOUNT_ID, R2_ACCESS_KEY_ID and R2_SECRET_ACCESS_KEY.')
   .addHelpText('after', examples('upload ~/scans --remote --prefix maps/', 'upload ~/scans --local'))
-  .action(async (folder, options) => (await import('./commands/upload.ts')).upload(folder, options))
+  .action(async (paths, options) => (await import('./commands/upload.ts')).upload(paths, options))
+
+program
+  .command('check')
+  .description('open every master in a folder, and report those that are unreadable, patched or slow')
+  .argument('<folder>', 'the masters, read in place')
+  .option('--json', 'print the whole report as JSON')
+  .addOption(new Option('--csv', 'print the whole report as CSV').conflicts('json'))
+  .option('--strict', 'exit with 1 for patched and slow masters too, not only for unreadable ones')
+  .option('--set <key=value>', 'a setting; may be repeated', repeated)
+  .option('--plugin <file>', 'a plugin that adds a format; may be repeated', repeated)
+  .addHelpText('after', examples('check ~/scans', 'check ~/scans --csv > report.csv'))
+  .action(async (folder, options) => (await import('./commands/check.ts')).check(folder, options))
 
 program
   .command('inspect')

@@ -19,6 +19,8 @@ import { frontRoutes } from './routes/front-page.ts'
 import { iiifRoutes } from './routes/iiif.ts'
 import { robots } from './routes/robots.ts'
 import { noteHost } from './state/edge.ts'
+import { backgroundScope, useSetup } from './tasks/background.ts'
+import { consumeQueue } from './tasks/queue.ts'
 import { counting, meterFor } from './usage/meter.ts'
 import { reporter } from './usage/reporter.ts'
 
@@ -33,6 +35,8 @@ export interface ServerOptions<Bindings = Env> {
 export type Server = Hono<AppEnv> & {
   /** Removes expired items from the caches. A Worker that mounts the server calls this from its own handler. */
   scheduled(event: ScheduledController, env: object, context: ExecutionContext): Promise<void>
+  /** Consumes the PREPARE queue. A Worker that mounts the server calls this from its own handler. */
+  queue(batch: MessageBatch, env: object, context: ExecutionContext): Promise<void>
 }
 
 /** How `edgeloupe serve` starts and stops a server. Cloudflare has no such moments. */
@@ -59,6 +63,7 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
   const loadSetup = setupLoader(pluginHost, delegate as Delegate | undefined)
   const start = (env: Env, context: ExecutionContext) => loadSetup(env, (work) => context.waitUntil(work))
   const handlers = new WeakMap<Extensions, Setup['handlers']>()
+  useSetup(loadSetup)
   lifecycles.push({
     start,
     async stop(env, context) {
@@ -120,10 +125,10 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
 
   return Object.assign(app, {
     async scheduled(_event: ScheduledController, env: object, context: ExecutionContext) {
-      const { settings, log, extensions } = await start(env as Env, context)
-      const waitUntil = (work: Promise<unknown>) => context.waitUntil(work)
-      const { signal } = new AbortController()
-      await sweep({ env: env as Env, settings, log, extensions, cache: { read: true, write: true }, signal, waitUntil })
+      await sweep(await backgroundScope(env as Env, context, loadSetup))
+    },
+    async queue(batch: MessageBatch, env: object, context: ExecutionContext) {
+      await consumeQueue(batch, await backgroundScope(env as Env, context, loadSetup))
     },
   })
 }

@@ -3,7 +3,7 @@ import { call } from './api.ts'
 import { byId, element, pill, say, table } from './dom.ts'
 import { count } from './format.ts'
 
-const VERBS: Record<string, string> = {
+const VERBS: Record<Task['verb'], string> = {
   Prepare: 'Prepare',
   PurgeCache: 'Purge everything',
   PurgeInfoCache: 'Purge descriptions',
@@ -27,7 +27,8 @@ function taskRow(task: Task) {
   return [
     element('span', {}, `${VERBS[task.verb]} `, subject),
     pill(word, tone),
-    task.exception ?? `${count(task.deleted)} deleted of ${count(task.examined)} examined`,
+    task.exception ??
+      `${task.verb === 'Prepare' ? '' : `${count(task.deleted)} deleted of `}${count(task.examined)} examined`,
     new Date(task.queued_at).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'medium' }),
   ]
 }

@@ -3,6 +3,7 @@ import { call } from './api.ts'
 import { showTasks, startCaches } from './caches.ts'
 import { byId, say } from './dom.ts'
 import { inspect, startInspector } from './inspector.ts'
+import { mountPrepare, showPrepare } from './prepare.ts'
 import { loadSettings, startSettings } from './settings.ts'
 import { showProblem, showStatus } from './status.ts'
 import { loadUsage, startUsage } from './usage.ts'
@@ -18,6 +19,7 @@ async function poll(): Promise<void> {
     const status = await call<PanelStatus>('status')
     showStatus(status)
     showTasks(status.tasks)
+    showPrepare(status.tasks)
     if (status.tasks?.some((task) => !task.stopped_at)) wait = BUSY_POLL_MS
   } catch (error) {
     say(byId('health'), 'No answer', 'danger')
@@ -44,6 +46,7 @@ function showSection(): void {
 }
 
 startCaches(poll)
+mountPrepare(byId('prepare-view'), poll)
 startInspector()
 startSettings()
 startUsage()

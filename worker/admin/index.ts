@@ -14,7 +14,7 @@ import { panelResponse } from './panel.ts'
 import type { PanelStatus } from './reports.ts'
 import { identifierFrom } from './requests.ts'
 import { statusOf } from './status.ts'
-import { getTask, postTask } from './tasks.ts'
+import { cancelTask, getTask, getTaskReport, postTask } from './tasks.ts'
 import { getMetrics, getPanelUsage, getUsage } from './usage.ts'
 
 type Handlers = Partial<Record<string, (c: AppContext) => Promise<Response> | Response>>
@@ -78,7 +78,8 @@ for (const [prefix, door] of [
   const guard = requireOperator(door)
   resource(`${prefix}/configuration`, guard, { GET: getConfiguration, PUT: putConfiguration })
   resource(`${prefix}/tasks`, guard, { POST: (c) => postTask(c, `${prefix}/tasks`) })
-  resource(`${prefix}/tasks/:uuid`, guard, { GET: getTask })
+  resource(`${prefix}/tasks/:uuid`, guard, { GET: getTask, DELETE: cancelTask })
+  resource(`${prefix}/tasks/:uuid/report`, guard, { GET: getTaskReport })
   resource(`${prefix}/inspect`, guard, { GET: getReport })
 }
 resource('/status', requireOperator('api'), { GET: (c) => c.json(statusOf(c.var.scope)) })

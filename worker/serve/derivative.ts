@@ -7,7 +7,7 @@ import type { Rect } from '../geometry.ts'
 import { forcedOutcome, type Outcome, setCacheStatus } from '../http/cache-status.ts'
 import { notModified } from '../http/conditional.ts'
 import { MEDIA_TYPES, type Plan } from '../iiif/plan.ts'
-import { wantsPyramid } from '../pyramids/index.ts'
+import { mayUseCopy } from '../pyramids/index.ts'
 import type { Rendered } from '../raster/raster.ts'
 import { loadImage } from '../render/overlay/image.ts'
 import { SingleFlight } from '../runtime/single-flight.ts'
@@ -55,7 +55,7 @@ export async function nameDerivative(master: CachedMaster, plan: Plan): Promise<
   const headers = new Headers({
     'Content-Type': MEDIA_TYPES[plan.format],
     // A prepared pyramid gives the same picture as its master, but not the same bytes.
-    ETag: `${wantsPyramid(master) ? 'W/' : ''}"${tag}"`,
+    ETag: `${mayUseCopy(master, plan) ? 'W/' : ''}"${tag}"`,
   })
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
   return { key: `${folder}image/${tag}`, headers }
