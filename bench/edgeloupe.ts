@@ -10,6 +10,7 @@ export interface RequestUsage {
   readonly bytesRead: number
   readonly roundTrips: number
   readonly subrequests: number
+  readonly calls: Readonly<Record<string, number>>
 }
 
 export interface Edgeloupe extends Server {
@@ -33,6 +34,9 @@ interface EdgeloupeOptions {
   v8Flags?: readonly string[]
   /** The masters are read through the R2 binding, not as files. */
   bucket?: boolean
+  /** Where KV, R2 and the Durable Object persist. */
+  state?: string
+  queue?: boolean
 }
 
 const COUNTED = `import { withProductionLimits as wrap } from './test/support/production-limits.js'`
@@ -55,6 +59,8 @@ export async function startEdgeloupe(images: string, options: EdgeloupeOptions =
     images,
     port: 0,
     direct: true,
+    state: options.state,
+    queue: options.queue,
     settings: { 'cache.server.derivative.enabled': 'false', ...options.settings },
     bindings: { TEST_READ_DELAY_MS: { type: 'text', value: String(options.readDelay ?? 0) } },
     miniflare: { inspectorPort, handleStructuredLogs: ({ message }) => void log.push(message) },

@@ -20,7 +20,9 @@ function bucketOver(files) {
   }
 }
 
+const withBucket = ({ FILES, FILES_ROOT: _, ...env }) => ({ ...env, MASTERS: bucketOver(FILES) })
+
 export const withFolderAsBucket = (worker) => ({
-  fetch: (request, { FILES, FILES_ROOT: _, ...env }, context) =>
-    worker.fetch(request, { ...env, MASTERS: bucketOver(FILES) }, context),
+  fetch: (request, env, context) => worker.fetch(request, withBucket(env), context),
+  queue: (batch, env, context) => worker.queue(batch, withBucket(env), context),
 })

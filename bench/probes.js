@@ -6,4 +6,5 @@ export const withProbes = (server) => ({
     if (request.url.endsWith('/__usage')) return Response.json({ budget: budget.status, requests: [] })
     return server.fetch(request, env, context)
   },
+  queue: (batch, env, context) => server.queue(batch, env, context),
 })

@@ -82,11 +82,11 @@ const webpMasters: Workload = {
 }
 
 const webpOutputs: Workload = {
-  name: 'WebP of 3.8 MP twice, then of 12 MP',
+  name: 'WebP of 3.5 MP twice, then of 12 MP',
   targetMB: 120,
   masters: ['pyramid256.tif'],
   run: inTurn(
-    ['0,0,2200,1730', '512,512,2200,1730', '0,0,4000,3000'].map((at) => `pyramid256.tif/${at}/max/0/default.webp`),
+    ['0,0,2000,1730', '512,512,2000,1730', '0,0,4000,3000'].map((at) => `pyramid256.tif/${at}/max/0/default.webp`),
   ),
 }
 

@@ -30,6 +30,7 @@ export async function scalesFor(miniflare: Miniflare, url: string): Promise<Scal
   const socket = new WebSocket(`ws://${(await miniflare.getInspectorURL()).host}/core:user:edgeloupe`)
   const asked = new Map<number, PromiseWithResolvers<never>>()
   let count = 0
+  let lastWasm = 0
   socket.addEventListener('message', ({ data }) => {
     const { id, result, error } = JSON.parse(String(data))
     if (error) asked.get(id)?.reject(new Error(`The isolate could not be weighed: ${error.message}`))
@@ -68,7 +69,10 @@ export async function scalesFor(miniflare: Miniflare, url: string): Promise<Scal
       ask<Record<'usedSize' | 'totalSize' | 'backingStorageSize', number>>('Runtime.getHeapUsage'),
     ])
     const heap = live ? usedSize : totalSize
-    return { heap, buffers, wasm, total: heap + buffers + wasm }
+    // A memory that has been collected is reported as such only after the next request.
+    const uncollected = wasm > lastWasm ? Math.min(wasm, await wasmBytes()) : wasm
+    lastWasm = uncollected
+    return { heap, buffers, wasm: uncollected, total: heap + buffers + uncollected }
   }
 
   return { withGarbage: () => weigh(false), live: () => weigh(true), close: () => socket.close() }

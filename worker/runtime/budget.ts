@@ -1,5 +1,6 @@
 import { HttpError } from '../errors.ts'
 import { isolateNow } from './clock.ts'
+import { collectDropped } from './collector.ts'
 import { busy, Queue } from './queue.ts'
 
 export const MB = 1_000_000
@@ -128,9 +129,10 @@ export class Budget {
     }
     this.#reclaim()
     const job = { bytes, overtakes: 0 }
-    if (this.#mayGo(job)) return this.#watched(this.#take(bytes, true), signal)
     try {
-      return this.#watched(await this.#queue.join(job, signal), signal)
+      const holding = this.#mayGo(job) ? this.#take(bytes, true) : await this.#queue.join(job, signal)
+      collectDropped()
+      return this.#watched(holding, signal)
     } catch (error) {
       // Others may have been waiting behind this one.
       this.#admitWaiters()

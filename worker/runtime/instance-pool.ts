@@ -1,4 +1,5 @@
 import { budget, type Reservation, type Spare } from './budget.ts'
+import { collectDropped, noteDropped } from './collector.ts'
 
 interface PoolOptions<Instance> {
   name: string
@@ -64,10 +65,14 @@ export class InstancePool<Instance> implements Spare {
 
   evict(): void {
     const instance = this.#idle.shift()
-    if (instance) this.bytes -= this.#options.heapBytes(instance)
+    if (!instance) return
+    const bytes = this.#options.heapBytes(instance)
+    this.bytes -= bytes
+    noteDropped(instance as object, bytes)
   }
 
   async #lend(): Promise<Loan<Instance>> {
+    collectDropped()
     const idle = this.#idle.pop()
     if (!idle) {
       const instance = await this.#options.create()
@@ -83,7 +88,10 @@ export class InstancePool<Instance> implements Spare {
   #end({ instance, reservation }: Loan<Instance>, failed: boolean): void {
     reservation?.release()
     const bytes = this.#options.heapBytes(instance)
-    if (failed || this.bytes + bytes > this.#options.maxIdleBytes || !budget.makeRoom(bytes)) return
+    if (failed || this.bytes + bytes > this.#options.maxIdleBytes || !budget.makeRoom(bytes)) {
+      noteDropped(instance as object, bytes)
+      return
+    }
     this.#idle.push(instance)
     this.bytes += bytes
   }
