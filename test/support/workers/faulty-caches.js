@@ -53,4 +53,5 @@ export default {
     return new Response()
   },
   scheduled: (event, env, context) => server.scheduled(event, wrap(env), context),
+  queue: (batch, env, context) => server.queue(batch, wrap(env), context),
 }
