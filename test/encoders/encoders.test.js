@@ -174,7 +174,8 @@ test('lossless webp is lossless, from libwebp and from the writer that works in 
   }))
 
 test('lossy webp is close, and keeps alpha exactly', async () => {
-  for (const [channels, memory] of [[1], [2], [3], [4], [2, CROWDED], [4, CROWDED]]) {
+  const roomForColours = { rasterBytes: 83e6 }
+  for (const [channels, memory] of [[1], [2], [3], [4], [2, roomForColours], [4, roomForColours]]) {
     const pixels = asRgba(picture(301, 203, channels))
     const file = await encode('webp', picture(301, 203, channels), memory)
     const back = await read(file)
