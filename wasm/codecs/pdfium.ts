@@ -1,5 +1,4 @@
 import type { WrappedPdfiumModule } from '@embedpdf/pdfium'
-import { InstancePool } from '../../worker/runtime/instance-pool.ts'
 import { type Emscripten, startEmscripten } from './emscripten.ts'
 
 const GROWTH_STEP = 1 << 20
@@ -33,7 +32,8 @@ interface Options {
   instantiateWasm(imports: WebAssembly.Imports, done: unknown): unknown
 }
 
-async function create(): Promise<Pdfium> {
+/** PDFium, the PDF renderer of Chromium. */
+export async function createPdfium(): Promise<Pdfium> {
   const glue = (await import('../../build/codecs/pdfium.glue.js')) as unknown as {
     init(options: Options): Promise<WrappedPdfiumModule>
   }
@@ -95,11 +95,3 @@ export function usedBytesOf({ memory }: Pdfium): number {
   while (end > 0 && words[end - 1] === 0) end--
   return 4 * end + GLUE_BYTES
 }
-
-/** PDFium, the PDF renderer of Chromium. */
-export const pdfiums = new InstancePool<Pdfium>({
-  name: 'pdfium',
-  create,
-  heapBytes: heapBytesOf,
-  maxIdleBytes: 48_000_000,
-})

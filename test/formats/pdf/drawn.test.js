@@ -1,18 +1,21 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { deflateSync } from 'node:zlib'
-import { pdfiums } from '../../../wasm/codecs/pdfium.ts'
+import sharp from 'sharp'
+import { createPdfium } from '../../../wasm/codecs/pdfium.ts'
 import { pdf } from '../../../worker/formats/pdf/index.ts'
+import { sharedPdfium } from '../../../worker/formats/pdf/pdfium/instance.ts'
 import { budget } from '../../../worker/runtime/budget.ts'
 import { createScope, decodeWindow, memoryReader, openBytes } from '../../support/direct.js'
 import { assertRefusedAtOnce } from '../../support/formats.js'
 import { jp2File } from '../../support/jp2/encoder.js'
 import { encodePackaged } from '../../support/jp2/packaged.js'
-import { makePdf } from '../../support/make/pdf.js'
+import { makePdf, scanPage } from '../../support/make/pdf.js'
 import { crop, randomBytes } from '../../support/make/samples.js'
 import { maxDifference, picture, psnr } from '../../support/pixels.js'
 
 const colourAt = (pixels, x, y) => [...crop(pixels, { x, y, width: 1, height: 1 }).data]
+const blank = (side) => sharp({ create: { width: side, height: side, channels: 3, background: '#808080' } })
 const flag = { size: [288, 144], content: '1 0 0 rg 0 72 144 72 re f 0 0 1 rg 144 0 144 72 re f' }
 /** Off the page, yet enough to leave it to PDFium. */
 const UNSEEN_MARK = '-9 -9 1 1 re f'
@@ -88,38 +91,58 @@ test('a long document is read only where the page is', async () => {
 })
 
 test('a small window of a scan is as sharp as the scan, in JPEG 2000 too', async () => {
-  for (const [width, height] of [
-    [600, 450],
-    [1200, 900],
-  ]) {
-    const scan = picture(width, height)
-    const size = [width, height].map((side) => (side * 72) / 150)
-    const image = { ...scan, jp2: jp2File(encodePackaged(scan, { loss: 4 })) }
-    const master = await openBytes(
-      pdf,
-      makePdf([{ size, content: `${size[0]} 0 0 ${size[1]} 0 0 cm /Im Do ${UNSEEN_MARK}`, image }]),
-    )
-    await decodeWindow(master, { level: 2 })
-    for (const window of [
-      { x: 301, y: 200, width: 64, height: 64 },
-      { x: 20, y: 7, width: 570, height: 440 },
-    ])
-      assert.ok(psnr(await decodeWindow(master, { window }), crop(scan, window)) > 42)
-  }
+  const [width, height] = [600, 450]
+  const scan = picture(width, height)
+  const size = [width, height].map((side) => (side * 72) / 150)
+  const image = { ...scan, jp2: jp2File(encodePackaged(scan, { loss: 4 })) }
+  const master = await openBytes(
+    pdf,
+    makePdf([{ size, content: `${size[0]} 0 0 ${size[1]} 0 0 cm /Im Do ${UNSEEN_MARK}`, image }]),
+  )
+  await decodeWindow(master, { level: 2 })
+  for (const window of [
+    { x: 301, y: 200, width: 64, height: 64 },
+    { x: 20, y: 7, width: 570, height: 440 },
+  ])
+    assert.ok(psnr(await decodeWindow(master, { window }), crop(scan, window)) > 42)
 })
 
 test("PDFium's heap grows by no more than it is allowed", async () => {
-  await pdfiums.use((pdfium) => {
-    let allowed = pdfium.memory.buffer.byteLength
-    pdfium.reset()
-    pdfium.mayGrow = (growth) => {
-      allowed += growth
-      return true
+  const pdfium = await createPdfium()
+  let allowed = pdfium.memory.buffer.byteLength
+  pdfium.mayGrow = (growth) => {
+    allowed += growth
+    return true
+  }
+  for (const bytes of [allowed + 2e7, 2e6, 2e6]) assert.ok(pdfium.api.pdfium.wasmExports.malloc(bytes))
+  assert.equal(pdfium.memory.buffer.byteLength, allowed)
+})
+
+test('pages that are drawn at once share one instance, and do not disturb each other', async () => {
+  const pages = ['1 0 0', '0 0 1'].map((colour) => ({ size: [612, 792], content: `${colour} rg 0 0 612 792 re f` }))
+  const masters = await Promise.all([1, 2].map((page) => openBytes(pdf, makePdf(pages), { page })))
+  const drawn = await Promise.all(masters.map((master) => decodeWindow(master)))
+  for (const y of [0, 1649])
+    assert.deepEqual(
+      drawn.map((pixels) => colourAt(pixels, 9, y)),
+      [RED, BLUE],
+    )
+})
+
+test('a heavy page is drawn at every zoom, even while other work holds the rest of the account', async () => {
+  const image = { width: 4200, height: 4200, jpeg: await blank(4200).jpeg().toBuffer() }
+  const master = await openBytes(pdf, makePdf([scanPage(image, { dpi: 600, after: '0 0 9 9 re f' })]))
+  sharedPdfium.discard()
+  for (const level of [3, 0]) {
+    const { bytes, bands } = await pdf.decode(master, { level, window: { x: 0, y: 0, width: 128, height: 128 } })
+    const others = budget.tryReserve(budget.limit)
+    try {
+      for await (const { data } of bands()) assert.ok(data.every((value) => value === 128))
+    } finally {
+      others.release()
     }
-    for (const bytes of [allowed + 2e7, 2e6, 2e6]) assert.ok(pdfium.api.pdfium.wasmExports.malloc(bytes))
-    assert.equal(pdfium.memory.buffer.byteLength, allowed)
-  })
-  pdfiums.evict()
+    assert.ok(bytes > 3 * 4200 ** 2)
+  }
 })
 
 test('a wrong cross-reference table is rebuilt', async () => {

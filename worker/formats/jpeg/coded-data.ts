@@ -2,7 +2,7 @@ import type { ByteRange, ByteReader } from '../../contracts/file.ts'
 import { sliceOf } from '../../storage/slice.ts'
 import { parseBytes, parseChunks } from './parser.ts'
 import type { Scan, Structure } from './structure.ts'
-import { lengthBeforeZeros, withoutZeroedTail } from './zeroed-tail.ts'
+import { writtenLength, writtenPart } from './zeroed-tail.ts'
 
 /** A JPEG: in memory, or a stretch of a file. Offsets in its structure count from its own start. */
 export type CodedData = Uint8Array | { readonly reader: ByteReader; readonly range: ByteRange }
@@ -35,9 +35,9 @@ export function parseFile(reader: ByteReader, tables?: Uint8Array): Promise<Stru
 
 /** The scans end where a zeroed tail begins. */
 export function readStructure(data: CodedData, tables?: Uint8Array): Promise<Structure> | Structure {
-  if (data instanceof Uint8Array) return parseBytes(withoutZeroedTail(data), { tables })
+  if (data instanceof Uint8Array) return parseBytes(writtenPart(data), { tables })
   const { reader, range } = data
-  return lengthBeforeZeros(sliceOf(reader, range)).then((length) =>
+  return writtenLength(sliceOf(reader, range)).then((length) =>
     parseFile(sliceOf(reader, { ...range, length }), tables),
   )
 }

@@ -16,7 +16,7 @@ import { patchSmallLoss } from './loss.ts'
 import { parseBytes, parseChunks } from './parser.ts'
 import { hasOneScan, isSubsampled, mcuSize, type Structure } from './structure.ts'
 import { topRowOf, windowBands, windowBytes } from './window.ts'
-import { lengthBeforeZeros } from './zeroed-tail.ts'
+import { writtenLength } from './zeroed-tail.ts'
 
 export interface JpegLayout {
   /** The structure as far as the first scan. */
@@ -60,7 +60,7 @@ function beforeZeros(input: Input, zeroedFrom?: number): Input {
 }
 
 async function readDescription(input: Input): Promise<Description<JpegLayout>> {
-  const length = await lengthBeforeZeros(input.reader)
+  const length = await writtenLength(input.reader)
   const zeroedFrom = length < input.reader.size ? length : undefined
   const { reader } = beforeZeros(input, zeroedFrom)
   const segments = new ApplicationSegments()

@@ -1,41 +1,21 @@
-// A failed copy leaves a file of the right length that ends in zeros. Zeros are valid codes, so they are cut off first.
+// Zeros are valid codes, so the tail that a failed copy has zeroed is cut off before anything is decoded.
 import type { ByteReader } from '../../contracts/file.ts'
 import { Marker } from '../../encoders/jpeg/markers.ts'
+import { lengthBeforeZeros, startOfZeros } from '../shared/zeroed-tail.ts'
 
 /** Fewer zeros than this may be the true end of data that has no end marker. */
 const LEAST_ZEROS = 16
-const FIRST_LOOK_BYTES = 4096
-const CHUNK_BYTES = 256 << 10
-const GROWTH = 16
 
-const endOfData = (bytes: Uint8Array) => bytes.findLastIndex((byte) => byte !== 0) + 1
 const unlessFew = (end: number, size: number) => (size - end < LEAST_ZEROS ? size : end)
 
-export const withoutZeroedTail = (bytes: Uint8Array): Uint8Array =>
-  bytes.subarray(0, unlessFew(endOfData(bytes), bytes.length))
-
-/** Reads ever longer stretches, back from the end. */
-async function startOfZeros(reader: ByteReader): Promise<number> {
-  let start = Math.max(0, reader.size - FIRST_LOOK_BYTES)
-  const last = endOfData(await reader.read(start, reader.size - start))
-  let end = last && start + last
-  while (end === 0 && start > 0) {
-    const length = Math.min(start, GROWTH * (reader.size - start))
-    start -= length
-    let offset = start
-    for await (const chunk of reader.stream({ offset, length }, CHUNK_BYTES, { reuse: true })) {
-      const found = endOfData(chunk)
-      if (found > 0) end = offset + found
-      offset += chunk.length
-    }
-  }
-  return end
-}
+export const writtenPart = (bytes: Uint8Array): Uint8Array =>
+  bytes.subarray(0, unlessFew(lengthBeforeZeros(bytes), bytes.length))
 
 /** The length of a file without its zeroed tail. Zeros after an end marker are only padding. */
-export async function lengthBeforeZeros(reader: ByteReader): Promise<number> {
-  const end = unlessFew(await startOfZeros(reader), reader.size)
-  if (end === reader.size || end < 2) return end
+export async function writtenLength(reader: ByteReader): Promise<number> {
+  const { size } = reader
+  const end = unlessFew(await startOfZeros(reader, { offset: 0, length: size }), size)
+  if (end === size || end < 2) return end
   const [prefix, marker] = await reader.read(end - 2, 2)
-  return prefix === 0xff && marker === Marker.end ? reader.size : end
+  return prefix === 0xff && marker === Marker.end ? size : end
 }

@@ -6,6 +6,7 @@ import type { DrawnLayout } from './pdfium/describe.ts'
 import { drawPage } from './pdfium/render.ts'
 import { decodeScan } from './scan/decode.ts'
 import { codedWith, type ScanLayout } from './scan/levels.ts'
+import { pdfPageSizes } from './sizes.ts'
 
 /** In a scan's own pixels: the rest of a JPEG's MCU, and the smoothing of its chrominance. */
 const SCAN_RINGING = 16
@@ -35,6 +36,7 @@ export const pdf: Format<PdfLayout> = {
   // Readers accept a header anywhere in the first kilobyte, so this format is tried last.
   sniff: (head) => /%PDF-\d/.test(latin1(head)),
   describe: describePdf,
+  pageSizes: pdfPageSizes,
 
   decode: (master, request) =>
     isScan(master.description)

@@ -1,5 +1,5 @@
 // Opens a page that PDFium draws, and finds out what drawing it takes.
-import { type Pdfium, pdfiums, usedBytesOf } from '../../../../wasm/codecs/pdfium.ts'
+import { usedBytesOf } from '../../../../wasm/codecs/pdfium.ts'
 import { latin1 } from '../../../bytes.ts'
 import type { Description, Input } from '../../../contracts/format.ts'
 import { HttpError, UnsupportedImageError } from '../../../errors.ts'
@@ -90,28 +90,22 @@ function survey(open: OpenPage) {
 }
 
 /** Runs `work` on the page, freshly opened, and says which blocks and how much memory that took. */
-async function measure<T>(
-  pdfium: Pdfium,
-  input: Input,
-  reserved: number,
-  known: readonly number[] | undefined,
-  work: (page: OpenPage) => T,
-) {
+async function measure<T>(input: Input, reserved: number, known: number[] | undefined, work: (page: OpenPage) => T) {
   const { size } = input.reader
-  const session = new Session(pdfium, input, { reserved, assured: 0, most: maxPageBytes() })
+  const session = await Session.start(input, { reserved, assured: 0, most: maxPageBytes() })
   const { parts } = session
   const whole = size <= WHOLE_FILE_BYTES && parts.blocksOf(0, size)
   const likely = known ?? (whole || [...parts.blocksOf(0, END_BYTES), ...parts.blocksOf(size - END_BYTES, END_BYTES)])
-  pdfium.open = undefined
-  const found = await session.run(likely, work).finally(() => session.end())
-  const heldBytes = usedBytesOf(pdfium)
+  const measured = await session
+    .runAfresh(likely, (page) => ({ found: work(page), heldBytes: usedBytesOf(page) + parts.bytes }))
+    .finally(() => session.end())
   // An instance that other pages have grown did not have to ask.
-  if (heldBytes > maxPageBytes()) throw new OutOfMemory()
-  return { found, heldBytes, blocks: whole || [...parts.used] }
+  if (measured.heldBytes > maxPageBytes()) throw new OutOfMemory()
+  return { ...measured, blocks: whole || [...parts.used] }
 }
 
-async function examine(pdfium: Pdfium, input: Input, images: readonly Placement[], reserved: number) {
-  const opened = await measure(pdfium, input, reserved, undefined, survey)
+async function examine(input: Input, images: readonly Placement[], reserved: number) {
+  const opened = await measure(input, reserved, undefined, survey)
   const { pageCount, imageBytes, ...facts } = opened.found
   const size = pageSize(facts.points, images, input.scope.settings)
   checkSize(size, 'a PDF page', MAX_PASS_PIXELS)
@@ -126,9 +120,7 @@ async function examine(pdfium: Pdfium, input: Input, images: readonly Placement[
   for (let level = 0; ; level++) {
     const bitmap = facts.jpeg2000 ? jpeg2000Bitmap(size, level) : TRIAL_BITMAP
     try {
-      const drawn = await measure(pdfium, input, reserved, opened.blocks, (page) =>
-        drawSmall(page, facts.points, bitmap),
-      )
+      const drawn = await measure(input, reserved, opened.blocks, (page) => drawSmall(page, facts.points, bitmap))
       return described(drawn.blocks, drawn.heldBytes, level)
     } catch (error) {
       if (!(error instanceof OutOfMemory && facts.jpeg2000 && level < COARSEST_LEVEL)) throw error
@@ -145,8 +137,7 @@ export async function describeDrawnPage(
   const { reader, scope } = input
   if (reader.size > MAX_FILE_BYTES)
     throw new UnsupportedImageError('only scanned pages are read from a PDF of over 4 GiB; split it into smaller files')
-  const within = (bytes: number) =>
-    budget.spend(bytes, scope.signal, () => pdfiums.use((pdfium) => examine(pdfium, input, images, bytes)))
+  const within = (bytes: number) => budget.spend(bytes, scope.signal, () => examine(input, images, bytes))
   // Work that holds memory must not wait for more, so a page that outgrows the guess starts again and waits for all.
   const { size, pageCount, layout } = await within(BASE_BYTES + 3 * Math.min(reader.size, 8 * MB)).catch((error) =>
     error instanceof HttpError && error.status === 503 ? within(maxPageBytes()) : Promise.reject(error),

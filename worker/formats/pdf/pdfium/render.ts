@@ -1,5 +1,4 @@
 // Draws a window of a page with PDFium, a slab at a time.
-import { type Pdfium, pdfiums } from '../../../../wasm/codecs/pdfium.ts'
 import type { Band, DecodeRequest, Decoding, Description, Master } from '../../../contracts/format.ts'
 import { area, type Rect, type Size } from '../../../geometry.ts'
 import { budget, MB } from '../../../runtime/budget.ts'
@@ -42,8 +41,8 @@ export function drawPage(master: Master<DrawnLayout>, { level, window }: DecodeR
   const reserved = Math.min(needed, budget.share(MOST_RESERVED) - slabBytes)
   const allowance = { reserved, assured: needed + BASE_BYTES, most: budget.share(1) }
 
-  async function* bands(pdfium: Pdfium): AsyncGenerator<Band> {
-    const session = new Session(pdfium, master, allowance)
+  async function* bands(): AsyncGenerator<Band> {
+    const session = await Session.start(master, allowance)
     const slab = new Uint8Array(slabBytes)
     try {
       for (let top = 0; top < window.height; top += bitmap.height) {
@@ -57,5 +56,5 @@ export function drawPage(master: Master<DrawnLayout>, { level, window }: DecodeR
       free(slab)
     }
   }
-  return { bytes: reserved + slabBytes, bands: () => pdfiums.stream(bands) }
+  return { bytes: reserved + slabBytes, bands }
 }

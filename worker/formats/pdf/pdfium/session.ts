@@ -4,6 +4,7 @@ import { CorruptImageError, HttpError, UnsupportedImageError } from '../../../er
 import { budget, MB, type Reservation } from '../../../runtime/budget.ts'
 import { busy } from '../../../runtime/queue.ts'
 import { CONVERT } from '../../shared/limits.ts'
+import { sharedPdfium } from './instance.ts'
 import { collectMisses, openPage } from './open.ts'
 import { Parts } from './parts.ts'
 
@@ -45,94 +46,110 @@ export class Session {
   #covered: number
   #refusal?: HttpError
 
-  constructor(pdfium: Pdfium, input: Input, allowance: Allowance) {
+  private constructor(pdfium: Pdfium, input: Input, allowance: Allowance) {
     this.parts = new Parts(input.reader)
     this.#pdfium = pdfium
     this.#input = input
     this.#allowance = allowance
     this.#key = `${input.reader.key} ${input.page}`
-    // The pool itself accounts for the heap of an instance that it had kept.
-    this.#covered = allowance.reserved + (pdfium.open ? heapBytesOf(pdfium) : 0)
-    if (pdfium.open?.key !== this.#key) pdfium.open = undefined
+    this.#covered = allowance.reserved
+    // Other pages may have grown the heap past what this one has reserved.
+    this.#reserve(heapBytesOf(pdfium))
   }
 
-  /**
-   * Runs `work` on the page, again and again until it has not missed a byte. The `likely` blocks are read first, unless
-   * the page is still open from earlier work.
-   */
+  static async start(input: Input, allowance: Allowance): Promise<Session> {
+    return new Session(await sharedPdfium.take(input.scope), input, allowance)
+  }
+
+  /** Like `runAfresh`, but reads nothing if the page is still open from earlier work and has all that it needs. */
   async run<T>(likely: readonly number[], work: (page: OpenPage) => T): Promise<T> {
-    const retried = this.#pdfium.open !== undefined
-    if (retried) {
-      try {
-        const result = this.#attempt(work, true)
-        if (result) return result.value
-      } catch (error) {
-        if (error !== this.#refusal) throw error
-        // What earlier work left in the heap may be all that is in the way.
-        this.#refusal = undefined
-        this.#pdfium.open = undefined
-      }
-    }
-    for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
-      await this.parts.load(likely, (bytes) => {
-        // An instance that other pages have grown holds more than this page needs.
-        this.#cover(Math.min(heapBytesOf(this.#pdfium), BASE_BYTES) + bytes)
-        this.#throwIfRefused()
-      })
-      const result = this.#attempt(work, attempts === 0 && !retried)
+    try {
+      const result = this.#isOpen && this.#attempt(work, false)
       if (result) return result.value
+    } catch (error) {
+      if (error !== this.#refusal) throw error
+      // What earlier work left in the heap may be all that is in the way.
     }
-    throw new UnsupportedImageError(`its page is scattered over more than ${MAX_ATTEMPTS} reads; ${CONVERT}`)
+    return this.#repeat(likely, work, false)
+  }
+
+  /** Opens the page anew and runs `work` on it, until it has not missed a byte. The `likely` blocks are read first. */
+  runAfresh<T>(likely: readonly number[], work: (page: OpenPage) => T): Promise<T> {
+    return this.#repeat(likely, work, true)
   }
 
   end(): void {
     this.parts.forget()
     for (const reservation of this.#extras) reservation.release()
+    sharedPdfium.giveBack(this.#pdfium)
   }
 
+  get #isOpen(): boolean {
+    return this.#pdfium.open?.key === this.#key
+  }
+
+  async #repeat<T>(likely: readonly number[], work: (page: OpenPage) => T, afresh: boolean): Promise<T> {
+    this.#refusal = undefined
+    for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
+      await this.parts.load(likely, (bytes) => {
+        this.#cover(BASE_BYTES + bytes)
+        this.#throwIfRefused()
+      })
+      // Another request may have opened the page meanwhile, which the first attempt takes advantage of.
+      if (afresh || attempts > 0) this.#pdfium.open = undefined
+      const result = this.#attempt(work, attempts === 0)
+      if (result) return result.value
+    }
+    throw new UnsupportedImageError(`its page is scattered over more than ${MAX_ATTEMPTS} reads; ${CONVERT}`)
+  }
+
+  /** Leaves the page open only if it succeeds: PDFium remembers what it had no memory or bytes for as missing. */
   #attempt<T>(work: (page: OpenPage) => T, first: boolean): { value: T } | undefined {
     const { parts } = this
     const pdfium = this.#pdfium
+    let open = this.#isOpen ? pdfium.open : undefined
+    pdfium.open = undefined
     pdfium.mayGrow = (growth) => this.#cover(heapBytesOf(pdfium) + growth + parts.bytes)
     pdfium.read = collectMisses(parts)
     try {
-      pdfium.open ??= { key: this.#key, ...openPage(pdfium, parts, this.#input) }
+      open ??= { key: this.#key, ...openPage(pdfium, parts, this.#input) }
       // An open page has its own copy of its images. Should the work miss anything, the next attempt keeps all.
       if (first && parts.misses.length === 0 && parts.bytes > MANY_BYTES) parts.forget()
-      const result = parts.misses.length === 0 && { value: work({ ...pdfium, ...pdfium.open }) }
-      // PDFium leaves out what it had no memory or bytes for, and remembers it as missing.
+      const result = parts.misses.length === 0 && { value: work({ ...pdfium, ...open }) }
       this.#throwIfRefused()
-      if (result && parts.misses.length === 0) return result
+      if (!result || parts.misses.length > 0) return undefined
+      pdfium.open = open
+      return result
     } catch (cause) {
       this.#throwIfRefused()
       // Whatever ended an attempt that missed bytes, the next one resets the instance.
-      if (parts.misses.length === 0)
-        throw cause instanceof HttpError ? cause : new CorruptImageError('PDFium gave up on it', { cause })
+      if (parts.misses.length > 0) return undefined
+      if (cause instanceof HttpError) throw cause
+      sharedPdfium.discard()
+      throw new CorruptImageError('PDFium gave up on it', { cause })
     } finally {
       Object.assign(pdfium, DETACHED)
     }
-    pdfium.open = undefined
-    return undefined
   }
 
   #throwIfRefused(): void {
     if (this.#refusal) throw this.#refusal
   }
 
-  #cover(bytes: number): boolean {
-    if (bytes > this.#allowance.most) {
-      this.#refusal = new OutOfMemory()
-      return false
-    }
+  #reserve(bytes: number): boolean {
     if (bytes <= this.#covered) return true
     const extra = budget.tryReserve(bytes - this.#covered, this.#input.scope.signal)
-    if (extra) {
-      this.#extras.push(extra)
-      this.#covered = bytes
-    } else if (bytes > this.#allowance.assured) {
-      this.#refusal ??= busy()
-      return false
-    }
+    if (!extra) return false
+    this.#extras.push(extra)
+    this.#covered = bytes
     return true
+  }
+
+  #cover(bytes: number): boolean {
+    const { most, assured } = this.#allowance
+    if (bytes > most) this.#refusal = new OutOfMemory()
+    else if (this.#reserve(bytes) || bytes <= assured) return true
+    this.#refusal ??= busy()
+    return false
   }
 }

@@ -1,0 +1,52 @@
+// The isolate's one instance of PDFium. Every use of it is synchronous, so requests share it without a lock.
+import { createPdfium, heapBytesOf, type Pdfium } from '../../../../wasm/codecs/pdfium.ts'
+import { budget, type Spare } from '../../../runtime/budget.ts'
+import { instancePools } from '../../../runtime/instance-pool.ts'
+import type { RequestLifetime } from '../../../runtime/lifetime.ts'
+import { SingleFlight } from '../../../runtime/single-flight.ts'
+
+/** Of the account. A heap never shrinks, so one that has grown past this is let go. */
+const MOST_KEPT = 1 / 2
+
+class SharedPdfium implements Spare {
+  readonly name = 'pdfium'
+  loaded = false
+  #kept?: Pdfium
+  /** A heap that was let go takes its memory until it is collected. Until then, using it again costs nothing. */
+  #last?: WeakRef<Pdfium>
+  readonly #creations = new SingleFlight<Pdfium>()
+
+  get bytes(): number {
+    return this.#kept ? heapBytesOf(this.#kept) : 0
+  }
+
+  /** The caller's reservation covers it from here on. */
+  async take(scope: RequestLifetime): Promise<Pdfium> {
+    const pdfium = this.#last?.deref() ?? (await this.#creations.run(this.name, scope, createPdfium))
+    this.#last = new WeakRef(pdfium)
+    this.#kept = undefined
+    this.loaded = true
+    return pdfium
+  }
+
+  giveBack(pdfium: Pdfium): void {
+    if (pdfium !== this.#last?.deref()) return
+    const bytes = heapBytesOf(pdfium)
+    this.#kept = undefined
+    if (bytes <= budget.share(MOST_KEPT) && budget.makeRoomForSpare(bytes)) this.#kept = pdfium
+  }
+
+  /** After a trap. */
+  discard(): void {
+    this.#kept = undefined
+    this.#last = undefined
+  }
+
+  evict(): void {
+    this.#kept = undefined
+  }
+}
+
+export const sharedPdfium = new SharedPdfium()
+budget.track(sharedPdfium)
+instancePools.push(sharedPdfium)
