@@ -33,7 +33,9 @@ async function watched(bytes, roundTripMs, indexes) {
   }
   const read = (offset, length, lease) => count([{ length }]) && reader.read(offset, length, lease)
   const readRanges = (ranges, spare, lease) => reader.readRanges(count(ranges), spare, lease)
-  return { ...master, indexes: indexes ?? master.indexes, reader: { ...reader, roundTripMs, read, readRanges }, seen }
+  const stream = (range, ...rest) => count([range]) && reader.stream(range, ...rest)
+  const counting = { ...reader, roundTripMs, read, readRanges, stream }
+  return { ...master, indexes: indexes ?? master.indexes, reader: counting, seen }
 }
 
 const gray = picture(512, 512, 1)

@@ -30,8 +30,11 @@ export interface BlockGrid {
   readonly treeNodes: number
 }
 
+const LOW_PASS = [0]
+const DETAILS = [1, 2, 3]
+
 /** 0 is LL, 1 HL, 2 LH and 3 HH. */
-export const orientationsOf = ({ index }: Resolution): readonly number[] => (index === 0 ? [0] : [1, 2, 3])
+export const orientationsOf = ({ index }: Resolution): readonly number[] => (index === 0 ? LOW_PASS : DETAILS)
 
 /** The samples of one orientation that lie in `area` of the resolution that they make. */
 export function halved({ x0, y0, x1, y1 }: Bounds, orientation: number): Bounds {

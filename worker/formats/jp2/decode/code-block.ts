@@ -1,14 +1,15 @@
 // Decodes one code-block from its contributions, and keeps it for the tiles next door.
-import type { Jp2Kernel } from '../../../../wasm/jp2.ts'
+import { heapOf, type Jp2Kernel } from '../../../../wasm/jp2.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../../errors.ts'
 import { MB } from '../../../runtime/budget.ts'
 import type { Lease } from '../../../runtime/buffers.ts'
 import { SlabCache } from '../../../runtime/slab-cache.ts'
 import { HIGH_THROUGHPUT, segmentEnd } from '../codestream/coding.ts'
-import { NO_BYTES } from '../codestream/cursor.ts'
+import type { Bounds } from '../codestream/grid.ts'
 import { MAX_SEGMENT_BYTES } from '../codestream/packet-header.ts'
+import type { Resolution } from '../codestream/resolutions.ts'
 import { passesToSpare } from './detail.ts'
-import type { Subband } from './subband.ts'
+import type { Quantizer } from './subband.ts'
 
 /** The kernel's magnitudes have 31 bits, of which one marks the middle of the interval. */
 const MAX_PLANES = 30
@@ -37,21 +38,26 @@ export interface DecodedBlock {
   readonly note: Packing
 }
 
-export interface Contribution {
-  passes: number
-  readonly offset: number
-  readonly length: number
+export interface Subband {
+  readonly resolution: Resolution
+  readonly orientation: number
+  readonly bounds: Bounds
+  readonly quantizer: Quantizer
 }
 
 export interface CodeBlock extends Validity {
+  /** Empty if it is not to be cached. */
   readonly key: string
+  /** Its number in its precinct. */
+  readonly number: number
   readonly subband: Subband
   readonly width: number
   readonly height: number
   /** Set if the cache had it. The rest is then not looked up. */
   readonly decoded?: DecodedBlock
   zeroPlanes: number
-  readonly contributions: Contribution[]
+  /** For each contribution, three numbers: its passes, and the offset and length of its bytes. */
+  readonly contributions: number[]
 }
 
 /** Where the kernel takes a block's bytes and leaves its samples, and where those bytes come from. */
@@ -59,70 +65,85 @@ export interface BlockBuffers {
   readonly kernel: Jp2Kernel
   readonly codeword: number
   readonly packed: number
-  bytesOf(contribution: Contribution): Uint8Array
+  readonly source: { copy(offset: number, length: number, to: Uint8Array, at: number): void }
 }
 
 export const decodedBlocks = new SlabCache<Packing>('JPEG 2000 blocks', 20 * MB)
 
 /** A cached block is used only if it is exactly what decoding would give, so the cache never changes a pixel. */
-export function cachedBlock(key: string, { skip }: Subband, lease?: Lease): DecodedBlock | undefined {
+export function cachedBlock(key: string, { skip }: Quantizer, lease?: Lease): DecodedBlock | undefined {
   const block = decodedBlocks.get(key, lease)
   return block && block.note.leastSkip <= skip && skip <= block.note.mostSkip ? block : undefined
 }
 
 const damaged = () => new CorruptImageError('a JPEG 2000 code-block is not valid')
 
-const passesOf = (contributions: readonly Contribution[]) => contributions.reduce((sum, { passes }) => sum + passes, 0)
+/** The sum of every third number from `start` up to `end`: of passes, or of lengths. */
+function total(contributions: readonly number[], start: number, end = contributions.length): number {
+  let sum = 0
+  for (let at = start; at < end; at += 3) sum += contributions[at]
+  return sum
+}
 
 /** Notes what a packet says about a block. See `PacketSink`. */
 export function addContribution(block: CodeBlock, passes: number, length: number, offset: number): void {
   if (passes === 0) block.zeroPlanes = length
-  else block.contributions.push({ passes, offset, length })
+  else block.contributions.push(passes, offset, length)
 }
 
 /** Once a block has all its contributions, drops the passes that are not wanted. */
 export function trimContributions(block: CodeBlock): void {
-  const { subband, contributions } = block
+  const { contributions } = block
+  const { quantizer } = block.subband
   if (contributions.length === 0) return
-  const bits = (8 * contributions.reduce((sum, { length }) => sum + length, 0)) / (block.width * block.height)
-  const possible = 3 * (subband.planes - block.zeroPlanes) - 2
+  const bits = (8 * total(contributions, 2)) / (block.width * block.height)
+  const possible = 3 * (quantizer.planes - block.zeroPlanes) - 2
   // Some writers code passes below the lowest bit-plane.
-  const absent = Math.max(0, possible - passesOf(contributions))
-  const most = absent + passesToSpare(subband, bits)
-  const skip = Math.max(absent, Math.min(subband.skip, most))
+  const absent = Math.max(0, possible - total(contributions, 0))
+  const most = absent + passesToSpare(quantizer, bits)
+  const skip = Math.max(absent, Math.min(quantizer.skip, most))
   block.leastSkip = skip > absent ? skip : 0
   block.mostSkip = skip < most ? skip : ANY_SKIP
   let kept = 0
-  for (let left = possible - skip; left > 0; left -= contributions[kept++].passes)
-    contributions[kept].passes = Math.min(left, contributions[kept].passes)
-  contributions.length = kept
+  for (let left = possible - skip; left > 0; kept += 3) {
+    contributions[kept] = Math.min(left, contributions[kept])
+    left -= contributions[kept]
+  }
+  if (kept < contributions.length) contributions.length = kept
 }
 
-/** Joins the bytes of contributions where the kernel reads them, and returns their length. */
-function load({ kernel, codeword, bytesOf }: BlockBuffers, contributions: readonly Contribution[]): number {
-  const room = kernel.bytes(codeword, MAX_SEGMENT_BYTES)
-  let length = 0
-  for (const contribution of contributions) {
-    if (length + contribution.length > room.length) throw damaged()
-    if (contribution.length > 0) room.set(bytesOf(contribution), length)
-    length += contribution.length
+/** Joins the bytes of the contributions from `start` up to `end` where the kernel reads them, and returns their length. */
+function load(
+  { kernel, codeword, source }: BlockBuffers,
+  contributions: readonly number[],
+  start: number,
+  end: number,
+) {
+  const heap = heapOf(kernel)
+  let filled = 0
+  for (let at = start; at < end; at += 3) {
+    const length = contributions[at + 2]
+    if (filled + length > MAX_SEGMENT_BYTES) throw damaged()
+    if (length > 0) source.copy(contributions[at + 1], length, heap, codeword + filled)
+    filled += length
   }
-  return length
+  return filled
 }
 
 /** Returns the lowest bit-plane decoded. */
 function decodeClassic(buffers: BlockBuffers, block: CodeBlock): number {
   const { contributions, subband } = block
   const { blockStyle } = subband.resolution.coding
-  const topPlane = Math.floor((passesOf(contributions) + 1) / 3)
-  for (let index = 0, pass = 0; index < contributions.length; ) {
-    const [firstContribution, firstPass] = [index, pass]
-    for (const end = segmentEnd(blockStyle, pass); index < contributions.length && pass < end; )
-      pass += contributions[index++].passes
-    const length = load(buffers, contributions.slice(firstContribution, index))
+  const topPlane = ((total(contributions, 0) + 1) / 3) | 0
+  for (let at = 0, pass = 0; at < contributions.length; ) {
+    const start = at
+    const firstPass = pass
+    for (const end = segmentEnd(blockStyle, pass); at < contributions.length && pass < end; at += 3)
+      pass += contributions[at]
+    const length = load(buffers, contributions, start, at)
     if (!buffers.kernel.exports.decodePasses(buffers.codeword, length, firstPass, pass, topPlane)) throw damaged()
   }
-  return subband.planes - block.zeroPlanes - 1 - topPlane
+  return subband.quantizer.planes - block.zeroPlanes - 1 - topPlane
 }
 
 /** Only the last cleanup pass with any bytes counts, with the two passes that may follow it (T.814 B.3). */
@@ -130,39 +151,46 @@ function decodeHighThroughput(
   buffers: BlockBuffers,
   { contributions, subband, zeroPlanes }: CodeBlock,
 ): number | undefined {
-  let cleanup: Contribution | undefined
+  let cleanup = -1
   let cleanupPass = 0
-  let refinement: Contribution[] = []
-  let pass = -1
-  for (const contribution of contributions) {
-    pass += contribution.passes
-    if (pass % 3 === 0 && contribution.length > 0) [cleanup, cleanupPass, refinement] = [contribution, pass, []]
-    else if (pass <= cleanupPass + 2) refinement.push(contribution)
+  let end = 0
+  for (let at = 0, pass = -1; at < contributions.length; at += 3) {
+    pass += contributions[at]
+    if (pass % 3 === 0 && contributions[at + 2] > 0) {
+      cleanup = at
+      cleanupPass = pass
+    }
+    if (pass <= cleanupPass + 2) end = at + 3
   }
-  if (!cleanup) return undefined
+  if (cleanup < 0) return undefined
   const { exports } = buffers.kernel
+  const refinement = cleanup + 3
   const above = zeroPlanes + cleanupPass / 3
-  const shift = refinement.some(({ length }) => length > 0) ? 1 : 0
+  const shift = total(contributions, refinement + 2, end) > 0 ? 1 : 0
   const maxExponent = Math.min(above + 2, MAX_PLANES - shift)
-  if (!exports.decodeHtCleanup(buffers.codeword, load(buffers, [cleanup]), maxExponent, shift)) throw damaged()
-  if (shift) exports.decodeHtRefinement(buffers.codeword, load(buffers, refinement), passesOf(refinement))
-  return subband.planes - 1 - above - shift
+  const length = load(buffers, contributions, cleanup, refinement)
+  if (!exports.decodeHtCleanup(buffers.codeword, length, maxExponent, shift)) throw damaged()
+  if (shift) {
+    const passes = total(contributions, refinement, end)
+    exports.decodeHtRefinement(buffers.codeword, load(buffers, contributions, refinement, end), passes)
+  }
+  return subband.quantizer.planes - 1 - above - shift
 }
 
-/** Leaves the samples at `buffers.packed`. The result's `bytes` are a view of them. */
-export function decodeBlock(buffers: BlockBuffers, block: CodeBlock): DecodedBlock {
+/** Leaves the samples at `buffers.packed`. */
+export function decodeBlock(buffers: BlockBuffers, block: CodeBlock): Packing {
   const { subband, width, height, leastSkip, mostSkip } = block
   const { blockStyle, regionShift } = subband.resolution.coding
-  const empty = () => ({ bytes: NO_BYTES, note: { sampleBytes: 0, plane: 0, leastSkip, mostSkip } })
-  if (block.contributions.length === 0) return empty()
-  if (subband.planes - block.zeroPlanes > MAX_PLANES)
+  const packing = { sampleBytes: 0, plane: 0, leastSkip, mostSkip }
+  if (block.contributions.length === 0) return packing
+  if (subband.quantizer.planes - block.zeroPlanes > MAX_PLANES)
     throw new UnsupportedImageError(`its wavelet coefficients have more than ${MAX_PLANES} bits`)
   const { exports } = buffers.kernel
   exports.beginBlock(width, height, subband.orientation, blockStyle)
   const plane = blockStyle & HIGH_THROUGHPUT ? decodeHighThroughput(buffers, block) : decodeClassic(buffers, block)
-  if (plane === undefined) return empty()
+  if (plane === undefined) return packing
   if (regionShift > 0) exports.undoRegionShift(plane, Math.min(regionShift, 31))
-  const sampleBytes = exports.packBlock(buffers.packed)
-  const bytes = buffers.kernel.bytes(buffers.packed, ((width + 7) & ~7) * height * sampleBytes)
-  return { bytes, note: { sampleBytes, plane: regionShift > 0 ? 0 : plane, leastSkip, mostSkip } }
+  else packing.plane = plane
+  packing.sampleBytes = exports.packBlock(buffers.packed)
+  return packing
 }

@@ -25,6 +25,9 @@ export interface Skipping {
   readonly keptBits: number
 }
 
+/** More than any block has, and than any `skip`. */
+const ALL_PASSES = 10_000
+
 const NONE: Skipping = { skip: 0, keptBits: 0 }
 
 /** `step` is what a unit of the subband's magnitudes is worth. */
@@ -58,4 +61,4 @@ export function skippingFor(
 
 /** The most passes that a block may lose, given the bits a sample that the file has of it. A pass is a third of a bit. */
 export const passesToSpare = ({ keptBits }: Skipping, bits: number): number =>
-  keptBits === 0 ? Number.POSITIVE_INFINITY : Math.max(0, Math.floor(3 * (bits - keptBits)))
+  keptBits === 0 ? ALL_PASSES : Math.max(0, Math.floor(3 * (bits - keptBits)))

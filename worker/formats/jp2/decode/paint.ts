@@ -6,7 +6,7 @@ import { toneTable } from '../../shared/tone.ts'
 import type { Bounds } from '../codestream/grid.ts'
 import type { Channel, DecodeTarget } from '../codestream/layout.ts'
 import type { Tile } from '../index/tile-index.ts'
-import type { Cell } from './batch.ts'
+import type { Batch, Cell } from './batch.ts'
 import { CODEWORD_BYTES, PACKED_BYTES } from './code-block.ts'
 import { componentsOf, missingLevels, type Support, supportOf } from './support.ts'
 import { addressOf, type Plane, planeBytes, type SynthesisContext, synthesize } from './synthesis.ts'
@@ -106,21 +106,32 @@ function interleave(kernel: Jp2Kernel, channels: readonly Samples[], { x0, y0, x
 
 /** Returns the cell's pixels, in the kernel's memory. */
 export function paint(
-  tools: Omit<SynthesisContext, 'codeword' | 'packed'>,
+  { kernel, source, cache, passing }: Omit<SynthesisContext, 'codeword' | 'packed'> & { source: Batch },
   target: DecodeTarget,
   { tile, area }: Cell,
 ): Uint8Array {
-  const { kernel } = tools
   const { grid, channels } = target.layout
   kernel.reset()
-  const context = { ...tools, codeword: kernel.allocate(CODEWORD_BYTES), packed: kernel.allocate(PACKED_BYTES) }
+  const context = {
+    kernel,
+    source,
+    cache,
+    passing,
+    codeword: kernel.allocate(CODEWORD_BYTES),
+    packed: kernel.allocate(PACKED_BYTES),
+  }
   const decoded: Decoded[] = []
   for (const component of componentsOf(target, tile)) {
     const support = supportOf(target, tile, component, area)
     const last = support.stages.at(-1)
     const { reversible } = tile.coding.components[component]
     if (last)
-      decoded[component] = { support, area: last.result, plane: synthesize(context, support.stages), reversible }
+      decoded[component] = {
+        support,
+        area: last.result,
+        plane: synthesize(context, support.stages, source.blocksOf(tile, component)),
+        reversible,
+      }
   }
 
   const joined = tile.coding.colourTransform && decoded[0] !== undefined

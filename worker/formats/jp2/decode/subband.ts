@@ -1,16 +1,13 @@
 // The quantization of a subband (T.800 E.1).
 
-import type { Bounds } from '../codestream/grid.ts'
+import type { Coding } from '../codestream/coding.ts'
 import type { DecodeTarget } from '../codestream/layout.ts'
-import { type Resolution, subbandBounds } from '../codestream/resolutions.ts'
+import { orientationsOf, type Resolution } from '../codestream/resolutions.ts'
 import type { Tile } from '../index/tile-index.ts'
 import { type Skipping, skippingFor } from './detail.ts'
 
-export interface Subband extends Skipping {
-  readonly resolution: Resolution
-  readonly orientation: number
-  readonly bounds: Bounds
-  /** How many bit-planes its magnitudes have. */
+export interface Quantizer extends Skipping {
+  /** How many bit-planes the subband's magnitudes have. */
   readonly planes: number
   /** What a unit of magnitude is worth, with the gains of every filter up to the target's level. 0 if reversible. */
   readonly step: number
@@ -20,12 +17,7 @@ export interface Subband extends Skipping {
 const K = 1.230174104914001
 
 /** `above` are the resolutions from this one up to the target's. */
-export function subbandOf(
-  target: DecodeTarget,
-  tile: Tile,
-  above: readonly Resolution[],
-  orientation: number,
-): Subband {
+function quantizerOf(target: DecodeTarget, tile: Tile, above: readonly Resolution[], orientation: number): Quantizer {
   const [resolution] = above
   const { coding, index, component } = resolution
   const code = coding.steps[coding.derived || index === 0 ? 0 : 3 * (index - 1) + orientation]
@@ -41,11 +33,35 @@ export function subbandOf(
     if (level.y1 - level.y0 > 1) gain *= own & 2 ? 1 / K : K
   }
   return {
-    resolution,
-    orientation,
-    bounds: subbandBounds(resolution, orientation),
     planes: coding.guardBits + exponent - 1 + coding.regionShift,
     step: coding.reversible ? 0 : step * gain,
     ...skippingFor(target, tile, resolution, orientation, step),
+  }
+}
+
+/** The quantizers of one target. Nearly all tiles have the same ones, and a thumbnail has a hundred tiles. */
+export class Quantizers {
+  readonly #target: DecodeTarget
+  #coding?: Coding
+  /** By component and resolution. */
+  #known: Quantizer[][][] = []
+
+  constructor(target: DecodeTarget) {
+    this.#target = target
+  }
+
+  /** One for each subband of `resolution`. `last` is the index of the target's own resolution. */
+  of(tile: Tile, resolution: Resolution, last: number): readonly Quantizer[] {
+    const { component, index, x0, y0, x1, y1 } = resolution
+    const make = () => {
+      const above = tile.resolutions[component].slice(index, last + 1)
+      return orientationsOf(resolution).map((orientation) => quantizerOf(this.#target, tile, above, orientation))
+    }
+    // Only a sliver has gains of its own.
+    if (x1 - x0 < 2 || y1 - y0 < 2) return make()
+    if (this.#coding !== tile.coding) this.#known = tile.resolutions.map(() => [])
+    this.#coding = tile.coding
+    this.#known[component][index] ??= make()
+    return this.#known[component][index]
   }
 }

@@ -60,6 +60,7 @@ export const neededOf = ({ resolution, source }: Stage, orientation: number): Bo
 
 /** The components that the target's channels are made from. */
 export function componentsOf({ layout }: DecodeTarget, { coding }: Tile): number[] {
-  const used = layout.channels.map(({ component }) => component)
-  return [...new Set(coding.colourTransform && used.some((component) => component < 3) ? [0, 1, 2, ...used] : used)]
+  const used = coding.colourTransform && layout.channels.some(({ component }) => component < 3) ? [0, 1, 2] : []
+  for (const { component } of layout.channels) if (!used.includes(component)) used.push(component)
+  return used
 }

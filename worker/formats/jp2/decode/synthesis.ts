@@ -1,8 +1,8 @@
 // Makes a plane of one component's samples in the kernel's memory: code-blocks, then the wavelet, level by level.
-import type { Jp2Kernel } from '../../../../wasm/jp2.ts'
+import { heapOf, type Jp2Kernel } from '../../../../wasm/jp2.ts'
 import type { CacheUse } from '../../../contracts/scope.ts'
 import { type Bounds, isEmpty } from '../codestream/grid.ts'
-import { type Batch, blockKey, type SubbandBlocks } from './batch.ts'
+import { blockAt, type SubbandBlocks } from './batch.ts'
 import { type BlockBuffers, type CodeBlock, cachedBlock, decodeBlock, decodedBlocks } from './code-block.ts'
 import { neededOf, type Stage } from './support.ts'
 
@@ -13,7 +13,6 @@ export interface Plane {
 }
 
 export interface SynthesisContext extends BlockBuffers {
-  readonly batch: Batch
   readonly cache: CacheUse
   /** A large window caches only the blocks that its own next cells need, and leaves the rest of the cache to tiles. */
   readonly passing: boolean
@@ -34,7 +33,8 @@ export function planeBytes(width: number, height: number, levels: number) {
   const result = (w: number, h: number) => 4 * (w + 28) * (h + 14) + 128
   let working = 0
   for (let level = 0, w = width, h = height; level < levels; level++) {
-    ;[w, h] = [(w >> 1) + 5, (h >> 1) + 5]
+    w = (w >> 1) + 5
+    h = (h >> 1) + 5
     working += 4 * result(w, h)
   }
   return { result: result(width, height), working }
@@ -42,21 +42,25 @@ export function planeBytes(width: number, height: number, levels: number) {
 
 /** Puts a block's packed samples at `context.packed`. */
 function fetchBlock(context: SynthesisContext, block: CodeBlock, keep: boolean) {
+  const { kernel, cache, packed } = context
+  const { key, width, height } = block
   // Another request may have decoded it since this one was planned.
-  const known = block.decoded ?? (context.cache.read ? cachedBlock(block.key, block.subband) : undefined)
+  const known = block.decoded ?? (key && cache.read ? cachedBlock(key, block.subband.quantizer) : undefined)
   if (known) {
-    context.kernel.bytes(context.packed, known.bytes.length).set(known.bytes)
+    heapOf(kernel).set(known.bytes, packed)
     return known.note
   }
-  const { bytes, note } = decodeBlock(context, block)
-  if (keep && context.cache.write) decodedBlocks.set(block.key, bytes, note)
-  return note
+  const packing = decodeBlock(context, block)
+  const length = ((width + 7) & ~7) * height * packing.sampleBytes
+  if (key && keep && cache.write) decodedBlocks.set(key, heapOf(kernel).subarray(packed, packed + length), packing)
+  return packing
 }
 
-function fillSubband(context: SynthesisContext, { subband, blocks }: SubbandBlocks, area: Bounds, plane: Plane): void {
+function fillSubband(context: SynthesisContext, subband: SubbandBlocks, area: Bounds, plane: Plane): void {
   if (isEmpty(area)) return
   const { exports } = context.kernel
-  const { bounds, step } = subband
+  const { bounds } = subband
+  const { step } = subband.quantizer
   const { blockWidth, blockHeight } = subband.resolution
   for (let row = area.y0 >> blockHeight; row << blockHeight < area.y1; row++) {
     const top = Math.max(row << blockHeight, bounds.y0)
@@ -70,7 +74,7 @@ function fillSubband(context: SynthesisContext, { subband, blocks }: SubbandBloc
       const x = Math.max(left, area.x0)
       const columns = Math.min(right, area.x1) - x
       const keep = !context.passing || right + 8 > area.x1 || bottom + 8 > area.y1
-      const block = blocks.get(blockKey(subband, column, row)) as CodeBlock
+      const block = subband.blocks.get(blockAt(subband, column, row)) as CodeBlock
       const { sampleBytes, plane: lowest } = fetchBlock(context, block, keep)
       const to = addressOf(plane, x, y)
       if (sampleBytes === 0) {
@@ -84,30 +88,37 @@ function fillSubband(context: SynthesisContext, { subband, blocks }: SubbandBloc
   }
 }
 
-/** Allocates the plane of the last stage's result, and fills it. */
-export function synthesize(context: SynthesisContext, stages: readonly Stage[]): Plane {
-  const { kernel, batch } = context
+/** Allocates the plane of the last stage's result, and fills it. `blocks` are the component's, by resolution. */
+export function synthesize(
+  context: SynthesisContext,
+  stages: readonly Stage[],
+  blocks: readonly (readonly SubbandBlocks[])[],
+): Plane {
+  const { kernel } = context
   const final = allocatePlane(kernel, stages[stages.length - 1].result, 9, 5)
   const top = kernel.top
   const table = kernel.allocate(40)
   let lower = final
-  for (const [place, stage] of stages.entries()) {
+  for (let place = 0; place < stages.length; place++) {
+    const stage = stages[place]
     const { resolution, result } = stage
-    const subbands = batch.subbandsOf(resolution)
+    const subbands = blocks[resolution.index]
     const made = place === stages.length - 1 ? final : allocatePlane(kernel, result, 9, 5)
     if (resolution.index === 0) fillSubband(context, subbands[0], result, made)
     else {
-      const details = subbands.map((blocks) => {
-        const area = neededOf(stage, blocks.subband.orientation)
-        const plane = allocatePlane(kernel, area, 0, 0)
-        fillSubband(context, blocks, area, plane)
-        return plane
-      })
       // A resolution one sample wide or high may have nothing below it. Its low-pass plane is then never read.
-      const words = new Int32Array(kernel.exports.memory.buffer, table, 10)
-      for (const [index, { origin, stride }] of [lower, ...details, made].entries()) {
-        words[2 * index] = origin
-        words[2 * index + 1] = stride
+      const planes = [lower]
+      for (const subband of subbands) {
+        const area = neededOf(stage, subband.orientation)
+        const plane = allocatePlane(kernel, area, 0, 0)
+        fillSubband(context, subband, area, plane)
+        planes.push(plane)
+      }
+      planes.push(made)
+      const words = new Int32Array(heapOf(kernel).buffer, table, 10)
+      for (let index = 0; index < planes.length; index++) {
+        words[2 * index] = planes[index].origin
+        words[2 * index + 1] = planes[index].stride
       }
       const { x0, y0, x1, y1, coding } = resolution
       kernel.exports.synthesize(table, coding.reversible, result.x0, result.y0, result.x1, result.y1, x0, y0, x1, y1)

@@ -16,6 +16,7 @@ import { Batch, type Cell } from './batch.ts'
 import { ChunkCache } from './chunk-cache.ts'
 import { finishPixels } from './finish.ts'
 import { heapFor, paint } from './paint.ts'
+import { Quantizers } from './subband.ts'
 
 const STRIP_BYTES = 9 * MB
 /** Strips that are lower than a row of code-blocks decode them again, so very wide ones may take twice the bytes. */
@@ -30,6 +31,7 @@ const BATCH_BYTES = 10 * MB
 /** A tile of a master with no index of its own may read through this much more, to keep to two round trips. */
 const SCATTERED_SPARE_BYTES = 8 * MB
 const MIN_CHUNKED_STRIPS = 8
+const MANY_TILES = 9
 const PIXELS_BETWEEN_PAUSES = 300_000
 /** Windows larger than this are no viewer's tiles. */
 const PASSING_PIXELS = 4_500_000
@@ -100,19 +102,27 @@ export async function decodeWindow(
   const { open, kept } = await index(input, layout, { tiles, level: target.level })
   const cells = cellsOf(target, strips, open)
   let next = cells.next()
+  const keepers = () => [...(kept ? [kept] : []), ...(scope.cache.read ? keptBytes.of(reader.key) : [])]
+  const plan = {
+    input,
+    target,
+    area,
+    quantizers: new Quantizers(target),
+    keepers,
+    manyTiles: tiles.length > MANY_TILES,
+  }
   const nextBatch = () => {
-    const batch = new Batch(input, target)
+    const batch = new Batch(plan)
     for (; !next.done && !batch.full; next = cells.next()) batch.add(next.value)
     return batch
   }
   let batch = nextBatch()
   const batchBytes = Math.max(batch.close(), next.done ? 0 : BATCH_BYTES)
 
-  const scattered = next.done && !hasUsableLengths(layout) ? SCATTERED_SPARE_BYTES : 0
   const chunks = !next.done && strips.length >= MIN_CHUNKED_STRIPS ? new ChunkCache(reader) : undefined
-  const keepers = () => [...(kept ? [kept] : []), ...(scope.cache.read ? keptBytes.of(reader.key) : [])]
   async function fetch(ranges: ByteRange[], lease: Lease): Promise<Uint8Array[]> {
     if (ranges.length === 0) return []
+    const scattered = next.done && !chunks && !hasUsableLengths(layout) ? SCATTERED_SPARE_BYTES : 0
     const spare = Math.max(scattered, spareBytesFor(reader, new Set(batch.cells.map(({ tile }) => tile)).size))
     return (await chunks?.read(ranges, lease)) ?? reader.readRanges(ranges, spare, lease)
   }
@@ -120,8 +130,8 @@ export async function decodeWindow(
   function paintInto(data: Uint8Array, strip: Bounds, cell: Cell): void {
     workspace.use((kernel, heapBytes) => {
       const passing = pixelsOf(area) > PASSING_PIXELS
-      for (const part of split(target, cell, heapBytes)) {
-        const pixels = paint({ kernel, batch, bytesOf: batch.bytesOf, cache: scope.cache, passing }, target, part)
+      for (const part of heapBytes < SHARED_HEAP_BYTES ? split(target, cell, heapBytes) : [cell]) {
+        const pixels = paint({ kernel, source: batch, cache: scope.cache, passing }, target, part)
         const length = (part.area.x1 - part.area.x0) * channels
         let to = (part.area.y0 - strip.y0) * rowBytes + (part.area.x0 - strip.x0) * channels
         if (length === rowBytes) data.set(pixels, to)
@@ -149,7 +159,7 @@ export async function decodeWindow(
       const excess = batch.close() - batchBytes
       const extra = excess > 0 ? reserveMore(excess, scope.signal) : undefined
       try {
-        await batch.load(keepers(), fetch)
+        await batch.load(fetch)
         for (const cell of batch.cells) {
           if (unpaused >= PIXELS_BETWEEN_PAUSES) await pause(scope)
           unpaused = (unpaused >= PIXELS_BETWEEN_PAUSES ? 0 : unpaused) + pixelsOf(cell.area)

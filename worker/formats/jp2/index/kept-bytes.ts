@@ -69,8 +69,8 @@ export class Keeper {
     this.blocks.sort((a, b) => a.offset - b.offset)
   }
 
-  /** The bytes of `range`, which last as long as `lease`, if all of them are here. */
-  find({ offset, length }: ByteRange, lease: Lease): Uint8Array | undefined {
+  /** The places of the first block that `range` lies in and of the one after its last, if all of it is here. */
+  #span({ offset, length }: ByteRange): { first: number; last: number } | undefined {
     const { blocks } = this
     let first = 0
     for (let end = blocks.length; end - first > 1; ) {
@@ -80,10 +80,24 @@ export class Keeper {
     }
     let last = first
     for (let reached = offset; reached < offset + length; last++) {
-      const block = blocks[last]
+      const block = last < blocks.length && blocks[last]
       if (!block || block.offset > reached || block.offset + block.bytes.length <= reached) return undefined
       reached = block.offset + block.bytes.length
     }
+    return { first, last }
+  }
+
+  has(range: ByteRange): boolean {
+    return this.#span(range) !== undefined
+  }
+
+  /** The bytes of `range`, which last as long as `lease`, if all of them are here. */
+  find(range: ByteRange, lease: Lease): Uint8Array | undefined {
+    const span = this.#span(range)
+    if (!span) return undefined
+    const { blocks } = this
+    const { first, last } = span
+    const { offset, length } = range
     const partOf = (block: Block) =>
       block.bytes.subarray(Math.max(0, offset - block.offset), offset + length - block.offset)
     if (last === first + 1) return lease.hold(partOf(blocks[first]))

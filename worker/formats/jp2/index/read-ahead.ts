@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer'
 import type { ByteReader } from '../../../contracts/file.ts'
 import { MB } from '../../../runtime/budget.ts'
 import { Lease } from '../../../runtime/buffers.ts'
@@ -5,6 +6,7 @@ import type { Block } from '../../../storage/block-cache.ts'
 import { CONNECTIONS } from '../../../storage/spans.ts'
 import { Cursor, NO_BYTES } from '../codestream/cursor.ts'
 import type { Keeper } from './kept-bytes.ts'
+import { isFar } from './walk-plan.ts'
 
 const LEAST_READ_BYTES = 4096
 /** A shorter read is not worth splitting between connections. */
@@ -112,6 +114,14 @@ export class ReadAhead extends Cursor {
     return { offset: start, bytes: joined }
   }
 
+  /** On a disk, sharing and caching a read cost more than making it, and a stream does neither. */
+  async #readOnce(offset: number, length: number, lease: Lease): Promise<Uint8Array> {
+    const parts: Uint8Array[] = []
+    for await (const part of this.reader.stream({ offset, length }, length, { reuse: true }))
+      parts.push(lease.hold(part))
+    return parts.length === 1 ? parts[0] : Buffer.concat(parts)
+  }
+
   /** Asks for everything up to `end`, and for as much more as there is room for, up to `goal`. */
   #request(start: number, end: number, goal: number): void {
     const chunks = this.#chunks
@@ -121,7 +131,7 @@ export class ReadAhead extends Cursor {
       this.countRead()
       const length = Math.min(this.#step, goal - offset)
       const lease = new Lease()
-      const bytes = this.reader.read(offset, length, lease)
+      const bytes = isFar(this.reader) ? this.reader.read(offset, length, lease) : this.#readOnce(offset, length, lease)
       // A failure counts only if the walk gets that far.
       bytes.catch(() => {})
       chunks.push({ offset, end: offset + length, bytes, lease })
