@@ -68,7 +68,7 @@ export interface BlockBuffers {
   readonly source: { copy(offset: number, length: number, to: Uint8Array, at: number): void }
 }
 
-export const decodedBlocks = new SlabCache<Packing>('JPEG 2000 blocks', 20 * MB)
+export const decodedBlocks = new SlabCache<Packing>('JPEG 2000 blocks', 16 * MB)
 
 /** A cached block is used only if it is exactly what decoding would give, so the cache never changes a pixel. */
 export function cachedBlock(key: string, { skip }: Quantizer, lease?: Lease): DecodedBlock | undefined {

@@ -9,6 +9,8 @@ import type { Block } from '../../../storage/block-cache.ts'
 export const MAX_KEPT_BYTES = 8 * MB
 /** What the objects that stand for a block take. */
 const BLOCK_OVERHEAD = 150
+/** The rest of a first screen, and the overview that follows it, come within this time. */
+const KEPT_MS = 10_000
 
 /** Collects ranges out of the chunks of a walk. Ranges and chunks both come in the order of the file. */
 export class Keeper {
@@ -115,7 +117,7 @@ class KeptBytes implements Spare {
   hits = 0
   misses = 0
   /** The oldest first. */
-  readonly #kept: { key: string; keeper: Keeper; lease: Lease }[] = []
+  readonly #kept: { key: string; keeper: Keeper; lease: Lease; until: number }[] = []
 
   get size(): number {
     return this.#kept.length
@@ -127,12 +129,13 @@ class KeptBytes implements Spare {
     if (!budget.makeRoomForSpare(keeper.bytes)) return
     const lease = new Lease()
     for (const { bytes } of keeper.blocks) lease.hold(bytes)
-    this.#kept.push({ key, keeper, lease })
+    this.#kept.push({ key, keeper, lease, until: Date.now() + KEPT_MS })
     this.bytes += keeper.bytes
   }
 
-  /** The newest first. They must be searched before anything else runs. */
+  /** The newest first. One that is evicted later has nothing left to find. */
   of(key: string): Keeper[] {
+    while (this.#kept.length > 0 && this.#kept[0].until < Date.now()) this.evict()
     const found = this.#kept.filter((kept) => kept.key === key).map(({ keeper }) => keeper)
     this[found.length > 0 ? 'hits' : 'misses']++
     return found.reverse()
