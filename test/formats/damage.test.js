@@ -139,6 +139,13 @@ test('fax lines that are too long are cut', async () => {
   )
 })
 
+test('Group 4 cuts a run that is too long, but a change past the edge shows that it has lost its place', async () => {
+  const page = (bits) => faxTiff(4, bytesOfBits(`${bits}11${EOL}${EOL}`), { width: 4, height: 2 })
+  const data = Uint8Array.of(255, 0, 0, 0, 255, 0, 0, 0)
+  await assertDecodes(tiff, page(`001${runCode(1, 0)}${runCode(9, 1)}`), { width: 4, height: 2, channels: 1, data })
+  await assertRefused(tiff, page('011'), 500, /not valid/)
+})
+
 test('a few bad fax lines are patched and move no others, and many are refused in every window', async () => {
   const good = (y) => EOL + runCode(y % 30, 0) + runCode(32 - (y % 30), 1)
   const flaws = [`${EOL}000000001`, EOL + runCode(5, 0), EOL, `${EOL}001`]

@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict'
 import { after, test } from 'node:test'
+import { setTimeout as sleep } from 'node:timers/promises'
 import sharp from 'sharp'
 import { makeBmp } from '../support/make/bmp.js'
 import { makePdf } from '../support/make/pdf.js'
+import { makePng } from '../support/make/png.js'
+import { grayProfile } from '../support/make/profiles.js'
 import { crop, onWhite, randomBytes, randomSamples, shown } from '../support/make/samples.js'
 import { makeTiff, tiffImage, writeTiff } from '../support/make/tiff.js'
 import { fromPixels, maxDifference, picture, psnr, toPixels } from '../support/pixels.js'
@@ -37,6 +40,16 @@ const level = (side, tags) => ({
 })
 const page = (seed) => tiffImage(randomSamples({ width: 100, height: 100, seed }))
 
+/** The light of sRGB's darkest 64 levels, which 8 linear bits would leave 14 of. */
+const lightOf = (level) => (level <= 10 ? level / 255 / 12.92 : ((level / 255 + 0.055) / 1.055) ** 2.4)
+const shadows = {
+  width: 64,
+  height: 1,
+  samples: 1,
+  bits: 16,
+  data: Uint16Array.from({ length: 64 }, (_, level) => Math.round(65535 * lightOf(level))),
+}
+
 const server = await startServer({
   readDelay: 20,
   files: {
@@ -47,6 +60,9 @@ const server = await startServer({
       ]),
     ),
     pyramid,
+    plain: writeTiff([{ tags: { 256: 4000, 257: 4000, 258: 8, 262: 1 }, segments: [Buffer.alloc(16e6, 90)] }]),
+    linear: makeTiff(shadows, { tags: { 34675: grayProfile(1) } }),
+    patched: makePng(randomSamples({ width: 32, height: 400 })).subarray(0, -40),
     subifds: writeTiff([{ ...level(2048), below: [1024, 512, 256].map((side) => level(side, { 254: 1 })) }], {
       big: true,
     }),
@@ -94,6 +110,23 @@ test('a pyramid is described in three round trips, and a tile takes two and few 
 test('so is a pyramid of SubIFDs', async () => {
   assert.ok((await cost(url('subifds', 'info.json'))).roundTrips <= 3)
   assert.equal((await server.pixels(url('subifds', 'full/512,/0/default.png'))).data[0], 16)
+})
+
+test('one long uncompressed strip is read once, in reads that run side by side', async () => {
+  const { reads, roundTrips, bytesRead } = await cost(url('plain', 'full/100,/0/default.png?cache=nocache'))
+  assert.ok(reads <= 7 && roundTrips <= 4 && bytesRead < 16.2e6, JSON.stringify({ reads, roundTrips, bytesRead }))
+})
+
+test('16-bit shadows in linear light do not band', async () => {
+  const { data, channels } = await server.pixels(url('linear', 'full/max/0/default.png'))
+  assert.ok(shadows.data.every((_, level) => Math.abs(data[level * channels] - level) <= 1))
+})
+
+test('a patched master is served, and named in the log', async () => {
+  assert.equal((await server.pixels(url('patched', 'full/max/0/default.png'))).height, 400)
+  const logged = () => server.logs.some((line) => /patched is damaged.*rows? early/.test(line))
+  for (let tries = 0; tries < 200 && !logged(); tries++) await sleep(25)
+  assert.ok(logged())
 })
 
 test('the pages of a long TIFF are found in a few reads, and chosen by number', async () => {

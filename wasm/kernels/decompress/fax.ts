@@ -106,7 +106,8 @@ function readModes(): i32 {
       const distance: i32 = zeros < 2 ? zeros : zeros - 2
       const a1 = load<i32>(b1At) + ((code >> (30 - zeros)) & 1 ? distance : -distance)
       bit += zeros === 0 ? 1 : zeros + 2
-      if (a1 < max(a0, 0)) return breakOff(count, a0)
+      // Group 4 has no other way to notice that it has lost its place.
+      if (a1 < max(a0, 0) || (a1 > width && scheme === GROUP_4)) return breakOff(count, a0)
       a0 = a1
       count = addChange(count, a1)
     } else return breakOff(count, a0)
