@@ -17,6 +17,7 @@ import { RELEASE } from './release.ts'
 import { authRoutes } from './routes/auth.ts'
 import { frontRoutes } from './routes/front-page.ts'
 import { iiifRoutes } from './routes/iiif.ts'
+import { presentationRoutes } from './routes/presentation.ts'
 import { robots } from './routes/robots.ts'
 import { noteHost } from './state/edge.ts'
 import { backgroundScope, useSetup } from './tasks/background.ts'
@@ -111,6 +112,7 @@ export function createServer<Bindings = Env>({ delegate, plugins = [] }: ServerO
   app.use(robots)
   app.route('/', frontRoutes)
   app.use(authRoutes)
+  app.use(presentationRoutes)
   app.use(iiifRoutes)
   // An enclosing app keeps its own paths and its own 404, except for the slash after this one's base.
   app.use(async (c, next) =>

@@ -1,5 +1,5 @@
 import type { LevelReport, Report } from '../../worker/admin/reports.ts'
-import { call } from './api.ts'
+import { call, panelUrl } from './api.ts'
 import { byId, type Child, element, factList, say, table, withCode } from './dom.ts'
 import { count, size } from './format.ts'
 
@@ -32,13 +32,15 @@ function levelRow({ width, height, scale, tile, cost }: LevelReport): string[] {
   return [`1:${+scale.toFixed(2)}`, `${width} × ${height}`, tile ? `${tile.width} × ${tile.height}` : 'None', ...costs]
 }
 
-function showReport({ facts, levels, advice, tileSize }: Report): void {
+function showReport({ identifier, facts, levels, advice, tileSize }: Report): void {
   const shown = (value: Report['facts'][string]) => (value === true ? 'Yes' : value === false ? 'No' : String(value))
   const factTexts = Object.fromEntries(Object.entries(facts).map(([name, value]) => [name, shown(value)]))
   const tips = advice.map((tip) => element('li', {}, ...withCode(tip)))
   const headings = ['Scale', 'Size', 'Tiles', 'Reads', 'Bytes read', 'Memory']
   const note = `The costs are measured on a ${tileSize} px tile in the middle of each level, with none of it in memory.`
+  const href = `${panelUrl}/browse?${new URLSearchParams({ id: identifier })}`
   byId('report').replaceChildren(
+    element('a', { href }, 'Look at this master'),
     tips.length > 0
       ? card('How to make it faster', element('ul', { className: 'advice' }, ...tips))
       : element('p', { className: 'notice good' }, 'This master is well laid out for zooming.'),

@@ -31,7 +31,7 @@ async function poll(): Promise<void> {
 }
 
 function showSection(): void {
-  const links = [...document.querySelectorAll<HTMLAnchorElement>('.masthead a')]
+  const links = [...document.querySelectorAll<HTMLAnchorElement>('.masthead a[href^="#"]')]
   const [section, query] = location.hash.split('?')
   const current = links.find(({ hash }) => hash === section) ?? links[0]
   for (const link of links) {
