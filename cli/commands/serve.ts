@@ -3,7 +3,7 @@ import { mkdirSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { resolveSettings } from '../../worker/settings/schema.ts'
 import { packageRoot } from '../bundle.ts'
-import { hasImageName, requireKind, walk } from '../files.ts'
+import { requireKind } from '../files.ts'
 import type { LocalWorkerOptions } from '../local-worker.ts'
 import { readWranglerConfig, type WranglerConfig } from '../project.ts'
 import { localModules } from '../serve/entry.ts'
@@ -11,30 +11,12 @@ import { stopRequested } from '../serve/lifetime.ts'
 import { startLocalServer } from '../serve/local-server.ts'
 import { givenVariables, type VariableOptions } from '../serve/variables.ts'
 
-const MAX_OFFERED = 60
-const MAX_LOOKED_AT = 2000
-
 export interface ServeOptions extends VariableOptions {
   port: number
   images?: string
   delegate?: string
   plugin?: string[]
   state?: string
-}
-
-/** Some of the folder's images, for the front page, where identifiers are plain file names. */
-function offeredImages(folder: string, given: Record<string, string>): string {
-  const lookup = /^(source\.|FilesystemSource\.(Basic|lookup)|slash_substitute)/
-  const defaults: Record<string, unknown> = resolveSettings()
-  const changed = Object.entries(resolveSettings(given)).filter(([key, value]) => value !== defaults[key])
-  if (changed.some(([key, value]) => lookup.test(key) && value !== 'FilesystemSource')) return ''
-  return walk(folder)
-    .take(MAX_LOOKED_AT)
-    .filter(({ name, problem }) => !problem && hasImageName(name))
-    .take(MAX_OFFERED)
-    .map(({ name }) => name.replace(/[%,]/g, encodeURIComponent))
-    .toArray()
-    .join(',')
 }
 
 /** Local stand-ins for what a project binds besides the standard storage and the settings. */
@@ -61,7 +43,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     'endpoint.admin.enabled': 'true',
     'delegate_script.log_messages': 'true',
     ...(password && { 'endpoint.admin.secret': password }),
-    'endpoint.front_page.identifiers': offeredImages(images, given),
+    'endpoint.front_page.browse': 'true',
     ...given,
   }
   const project = config ? readWranglerConfig(config) : {}

@@ -87,7 +87,7 @@ export function projectManifest(name: string, dependency: string, existing: Mani
       dev: `cross-env ${Object.entries(OFFLINE)
         .map((entry) => entry.join('='))
         .join(' ')} wrangler dev`,
-      deploy: manifest.scripts.deploy,
+      deploy: 'edgeloupe deploy',
       typecheck: 'tsc',
       ...existing.scripts,
     },

@@ -1,6 +1,6 @@
 import { clickThrough } from 'edgeloupe'
 
-/** Shows images to those who agree to the terms, by IIIF Authorization Flow 2.0. Needs the secret TERMS_KEY. */
+/** Shows images to those who agree to the terms. Needs the secret TERMS_KEY. */
 export default clickThrough<{ TERMS_KEY: string }>({
   label: 'Terms of use',
   note: 'These images are for private study only.',

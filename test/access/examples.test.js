@@ -89,6 +89,8 @@ describe('the example', () => {
   it('redirect', async () => {
     const { status, headers } = await server.with({ delegate: 'redirect' }).ask('/iiif/2/maps%2F1/info.json')
     assert.deepEqual([status, headers.get('location')], [301, 'https://maps.example.org/iiif/2/maps%2F1/info.json'])
+    const paged = await server.with({ delegate: 'redirect' }).ask('/iiif/2/maps%2F1/info.json?page=2')
+    assert.equal(paged.headers.get('location'), 'https://maps.example.org/iiif/2/maps%2F1/info.json?page=2')
     await expectStatuses('redirect', [[200, INFO]])
   })
 
@@ -137,6 +139,8 @@ describe('the example', () => {
       ],
     )
     assert.deepEqual(pixelAt(marked, 320, 140), pixelAt(plain, 320, 140))
+    for (const path of [image({ id: 'letter.tif;2' }), `${image({ id: 'letter.tif' })}?page=2`])
+      assert.equal((await client.ask(path)).status, 403)
     assert.ok(maxDifference(...(await both({}))) > 100)
     assert.equal(maxDifference(...(await both({ size: '300,' }))), 0)
   })
@@ -157,7 +161,7 @@ describe('Authorization Flow 2.0', () => {
   }
 
   it('declares the probe in info.json, beside the services that the delegate adds', async () => {
-    const info = await terms.json(INFO)
+    const info = await server.with({ delegate: 'onlyAuth2' }).json(INFO)
     assert.deepEqual(info['@context'], [
       'http://iiif.io/api/auth/2/context.json',
       'http://iiif.io/api/image/3/context.json',

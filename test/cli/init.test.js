@@ -4,14 +4,15 @@ import { join, resolve } from 'node:path'
 import { test } from 'node:test'
 import { init } from '../../cli/commands/init.ts'
 import { COMPATIBILITY_DATE, workerOptions } from '../../cli/local-worker.ts'
-import { readWranglerConfig } from '../../cli/project.ts'
+import { parseToml, readWranglerConfig } from '../../cli/project.ts'
 import { root, scratch } from '../support/command.js'
 
 test('writes a project named after its folder, with our bindings and no build step', (t) => {
   t.mock.method(console, 'log', () => {})
   const folder = join(scratch(t), 'Bibliothèque Maps')
   init(folder, {})
-  const { build, ...ours } = readWranglerConfig(join(root, 'wrangler.toml'))
+  const renamed = readFileSync(join(root, 'wrangler.toml'), 'utf8').replaceAll('edgeloupe-', 'bibliotheque-maps-')
+  const { build, ...ours } = parseToml(renamed, 'ours')
   assert.ok(build)
   const expected = { ...ours, name: 'bibliotheque-maps', main: 'src/index.ts' }
   assert.deepEqual({ ...readWranglerConfig(join(folder, 'wrangler.toml')) }, expected)
@@ -26,8 +27,8 @@ test('keeps what package.json and .gitignore already say', (t) => {
   init(folder, {})
   const { name, scripts, dependencies, devDependencies } = JSON.parse(readFileSync(join(folder, 'package.json')))
   assert.deepEqual([name, scripts.start], ['mine', 'own'])
-  for (const script of ['dev', 'deploy'])
-    assert.match(scripts[script], new RegExp(`^cross-env .*WRANGLER_SEND_METRICS=false .*wrangler ${script}$`))
+  assert.match(scripts.dev, /^cross-env .*WRANGLER_SEND_METRICS=false .*wrangler dev$/)
+  assert.equal(scripts.deploy, 'edgeloupe deploy')
   assert.deepEqual([dependencies, devDependencies.edgeloupe], [{}, '1.2.3'])
   assert.equal(
     readFileSync(join(folder, '.gitignore'), 'utf8'),
@@ -44,7 +45,7 @@ test('writes nothing where it would replace a file', (t) => {
 
 test('wrangler.toml has no ids, and the same runtime and bindings as local runs', () => {
   const config = readWranglerConfig(join(root, 'wrangler.toml'))
-  assert.doesNotMatch(JSON.stringify(config), /"(\w*_)?id":|"bucket_name"/)
+  assert.doesNotMatch(JSON.stringify(config), /"(\w*_)?id":/)
   assert.equal(config.send_metrics, false)
   assert.equal(config.compatibility_date, COMPATIBILITY_DATE)
   const declared = [...config.r2_buckets, ...config.kv_namespaces, ...config.durable_objects.bindings]

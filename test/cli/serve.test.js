@@ -21,8 +21,8 @@ test('serves a folder with settings, a delegate and a plugin, and stops cleanly 
   const { width, maxWidth, maxHeight } = await (await fetch(info)).json()
   assert.deepEqual([width, maxWidth, maxHeight], [90, 50, 40])
   assert.equal((await fetch(info, { headers: { 'CF-Connecting-IP': '192.0.2.1' } })).status, 403)
-  const front = await (await fetch(url)).text()
-  assert.ok(front.includes('value="maps/a, b.png"') && !front.includes('notes.txt'))
+  const front = await (await fetch(`${url}/browse.json?folder=maps/`)).text()
+  assert.ok(front.includes('maps/a, b.png'), front)
 
   const [, password] = await printed(/password (\S+)/)
   assert.equal((await fetch(`${url}/admin`, basic(password))).status, 200)

@@ -6,10 +6,12 @@ import { toPixels } from './pixels.js'
 import { viewerFolder } from './viewers.js'
 
 const TYPES = { '.js': 'text/javascript', '.css': 'text/css', '.json': 'application/json' }
-const PANE = '<div id="pane" style="position: absolute; inset: 0"></div>'
+const PANE = '<div id="viewer" style="position: absolute; inset: 0"></div>'
 
-const mirador = (folder, manifest) => `${PANE}<script src="${folder}/mirador.min.js"></script>
-  <script>Mirador.viewer({ id: 'pane', windows: [{ manifestId: ${manifest} }] })</script>`
+const START_MIRADOR = "Mirador.viewer({ id: 'viewer', windows: [{ manifestId }] })"
+
+const mirador = (folder, manifest, start) => `${PANE}<script src="${folder}/mirador.min.js"></script>
+  <script>const manifestId = ${manifest}; ${start || START_MIRADOR}</script>`
 
 const PAGES = {
   mirador3: mirador,
@@ -25,7 +27,7 @@ export const VIEWERS = Object.keys(PAGES)
 
 const isLoopback = ({ hostname }) => ['127.0.0.1', 'localhost'].includes(hostname)
 
-/** A page of a new profile that can reach nothing but this machine. `page.responses` lists what it was answered. */
+/** A page that reaches only this machine and sends no third-party cookies. `page.responses` lists its answers. */
 export async function isolatedPage(browser) {
   const context = await browser.newContext({ viewport: { width: 1000, height: 700 } })
   await context.route(
@@ -33,6 +35,10 @@ export async function isolatedPage(browser) {
     (route) => route.abort(),
   )
   const page = Object.assign(await context.newPage(), { responses: [] })
+  const restriction = { disableThirdPartyCookieMetadata: true, disableThirdPartyCookieHeuristics: true }
+  const session = await context.newCDPSession(page)
+  await session.send('Network.enable')
+  await session.send('Network.setCookieControls', { enableThirdPartyCookieRestriction: true, ...restriction })
   page.on('response', (response) => page.responses.push({ url: response.url(), status: response.status() }))
   return page
 }
@@ -45,7 +51,7 @@ export async function startViewerSite() {
     const send = (type, body) => response.writeHead(200, { 'Content-Type': `${type};charset=UTF-8` }).end(body)
     if (published.has(name)) return send(TYPES['.json'], published.get(name))
     if (PAGES[name] && rest.length === 0) {
-      const body = PAGES[name](`/${name}`, JSON.stringify(searchParams.get('manifest')))
+      const body = PAGES[name](`/${name}`, JSON.stringify(searchParams.get('manifest')), searchParams.get('start'))
       return send('text/html', `<!doctype html><title>${name}</title><body style="margin: 0">${body}`)
     }
     const file = PAGES[name] && join(viewerFolder(name), ...rest)
@@ -61,10 +67,10 @@ export async function startViewerSite() {
       published.set(name, JSON.stringify(document))
       return `${url}/${name}`
     },
-    /** Shows a manifest in one of `VIEWERS`. Close it with `page.context().close()`. */
-    async open(browser, viewer, manifestUrl) {
+    /** Shows a manifest in one of `VIEWERS`. `start` is a script in the place of Mirador's. Close the page's context after. */
+    async open(browser, viewer, manifestUrl, start = '') {
       const page = await isolatedPage(browser)
-      await page.goto(`${url}/${viewer}?${new URLSearchParams({ manifest: manifestUrl })}`)
+      await page.goto(`${url}/${viewer}?${new URLSearchParams({ manifest: manifestUrl, start })}`)
       return page
     },
   }

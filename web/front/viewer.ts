@@ -30,6 +30,20 @@ function followFragment(): void {
   reportView()
 }
 
+let explaining = false
+
+/** An image element keeps the server's reason to itself, so one failed tile is asked for again. */
+async function explainFailure(url: string): Promise<void> {
+  if (explaining) return
+  explaining = true
+  const image = shown
+  const response = await fetch(url).catch(() => undefined)
+  const isReason = !response?.ok && response?.headers.get('Content-Type')?.startsWith('text/plain')
+  const reason = isReason && (await response?.text().catch(() => ''))
+  explaining = false
+  if (shown === image) say(`A tile did not load:\n${(reason || url).trim()}`)
+}
+
 viewer.addHandler('open', () => {
   viewer.world.getItemAt(0).addHandler('fully-loaded-change', ({ fullyLoaded }) => {
     element.ariaBusy = String(!fullyLoaded)
@@ -37,7 +51,7 @@ viewer.addHandler('open', () => {
   followFragment()
 })
 viewer.addHandler('animation-finish', reportView)
-viewer.addHandler('tile-load-failed', ({ tile }) => say(`A tile did not load:\n${tile.getUrl()}`))
+viewer.addHandler('tile-load-failed', ({ tile }) => void explainFailure(tile.getUrl()))
 viewer.addHandler('canvas-press', () => shown && say(''))
 addEventListener('hashchange', followFragment)
 

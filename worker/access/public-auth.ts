@@ -1,10 +1,12 @@
 // The locks that need no delegate: Basic authentication and signed access.
 import type { SignedAccess } from '../contracts/delegate.ts'
+import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
 import type { AppContext } from '../http/context.ts'
 import { ticketOf } from '../http/path-token.ts'
 import { parseIdentifierList } from '../iiif/path.ts'
 import type { Settings } from '../settings/schema.ts'
+import { canonicalIdentifier } from '../sources/identifier.ts'
 import { climbs } from '../sources/keys.ts'
 import { requirePublicAuth } from './basic-auth.ts'
 import { readAccess } from './signed-access.ts'
@@ -18,9 +20,9 @@ export async function authenticate(c: AppContext): Promise<SignedAccess | undefi
   return undefined
 }
 
-function covers(access: SignedAccess, identifier: string): boolean {
-  if (access.prefix === null) return identifier === access.identifier?.normalize()
-  return identifier.startsWith(access.prefix.normalize()) && !climbs(identifier)
+function covers(access: SignedAccess, identifier: string, scope: Scope): boolean {
+  const named = canonicalIdentifier(access.prefix ?? access.identifier ?? '', scope)
+  return access.prefix === null ? identifier === named : identifier.startsWith(named) && !climbs(identifier)
 }
 
 // Some storage ignores case, so what is closed is closed in every case.
@@ -34,7 +36,7 @@ function needsSignature(identifier: string, settings: Settings): boolean {
 }
 
 /** Throws a 403 if the link is for something else, or if the identifier needs a link and there is none. */
-export function requireCovered(identifier: string, access: SignedAccess | undefined, settings: Settings): void {
-  if (access && !covers(access, identifier)) throw new HttpError(403, 'This signed link is for other images')
-  if (!access && needsSignature(identifier, settings)) throw new HttpError(403, 'This image needs a signed link')
+export function requireCovered(identifier: string, access: SignedAccess | undefined, scope: Scope): void {
+  if (access && !covers(access, identifier, scope)) throw new HttpError(403, 'This signed link is for other images')
+  if (!access && needsSignature(identifier, scope.settings)) throw new HttpError(403, 'This image needs a signed link')
 }

@@ -85,8 +85,8 @@ export function createContext(
       return headerMap(headers(), onPersonal)
     },
     get accessToken() {
-      const [, token = null] = /^Bearer +(\S+)$/i.exec(headers().get('Authorization') ?? '') ?? []
-      return visit?.probe ? token : null
+      const authorization = headers(...(visit?.probe ? ['authorization'] : [])).get('Authorization')
+      return (visit?.probe && /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1]) || null
     },
   }
   // These are not enumerable, so that logging the context shows no secret.

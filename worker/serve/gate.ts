@@ -20,6 +20,7 @@ import { ticketOf, tokenPath } from '../http/path-token.ts'
 import { publicRoot } from '../http/public-url.ts'
 import { decodeIdentifier, encodeIdentifier } from '../iiif/path.ts'
 import type { ScaleConstraint } from '../iiif/subject.ts'
+import { canonicalIdentifier } from '../sources/identifier.ts'
 import { locate } from '../sources/locate.ts'
 import type { MasterRequest } from './master-entry.ts'
 
@@ -70,7 +71,7 @@ export class Gate {
     this.#access = access
     await this.#identify()
     if (scope.meter) scope.meter.identifier = this.meta.identifier
-    requireCovered(this.meta.identifier, access, scope.settings)
+    requireCovered(this.meta.identifier, access, scope)
     this.meta = { ...this.meta, constraint: this.#withinSigned(this.meta.constraint) }
     const { identifier, page = null, constraint } = this.meta
     this.delegate.learn(() => ({
@@ -151,7 +152,8 @@ export class Gate {
 
   async #identify(): Promise<void> {
     const { scope, url } = this.#call
-    const written = await parseMetaIdentifier(this.name, scope.settings, this.delegate)
+    const parsed = await parseMetaIdentifier(this.name, scope.settings, this.delegate)
+    const written = { ...parsed, identifier: canonicalIdentifier(parsed.identifier, scope) }
     const queried = written.page === undefined && url.search ? url.searchParams.get('page') : null
     this.meta = queried === null ? written : { ...written, page: parsePage(queried) }
     const { identifier, page = null, constraint } = this.meta

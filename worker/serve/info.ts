@@ -1,5 +1,5 @@
 import { accepts } from 'hono/accepts'
-import { PROBE_PATH, withProbeService } from '../access/auth-flow.ts'
+import { accessServices, PROBE_PATH, withAccessServices } from '../access/auth-flow.ts'
 import { Refusal } from '../access/verdict.ts'
 import type { CachedMaster } from '../cache/keys.ts'
 import type { Description } from '../contracts/format.ts'
@@ -12,8 +12,10 @@ import { reasonPhrase } from '../http/errors.ts'
 import { tokenPath } from '../http/path-token.ts'
 import { infoDocument, serviceKeys } from '../iiif/info.ts'
 import { CONTEXTS } from '../iiif/version.ts'
+import { lookAhead } from '../pyramids/index.ts'
 import { infoOverrideOf, overriddenKeys, overriddenRules } from '../rais/info-override.ts'
 import { Gate } from './gate.ts'
+import { probeByInfo } from './info-probe.ts'
 import { openMaster, reopenMaster } from './master.ts'
 import { subjectOf } from './subject.ts'
 
@@ -21,7 +23,7 @@ const JSON_TYPE = 'application/json'
 const JSON_LD = 'application/ld+json'
 
 export async function serveInfo(call: IiifCall<'info'>): Promise<Response> {
-  const gate = new Gate(call)
+  const gate = new Gate(call, { probe: true })
   try {
     const wanted = await gate.preAuthorize()
     const master = await openMaster(wanted)
@@ -39,16 +41,25 @@ async function described(call: IiifCall, gate: Gate, master: CachedMaster): Prom
   const { identifier, constraint } = gate.meta
   const override = await infoOverrideOf(identifier, scope)
   const rules = overriddenRules(call.rules, override)
+  const { addTo, speaksAuth1 } = await delegateKeys(call, gate)
+  const { challenge, id = gate.id } = speaksAuth1 ? await probeByInfo(call, gate, master) : {}
   const document = {
-    ...infoDocument({ version, rules, id: gate.id }, subjectOf(description, constraint)),
+    ...infoDocument({ version, rules, id }, subjectOf(description, constraint)),
     ...(!constraint && overriddenKeys(version, override)),
-    ...(version > 1 && scope.settings['endpoint.iiif.embedded_metadata'] && embeddedMetadata(description)),
+    ...(version > 1 &&
+      !challenge &&
+      scope.settings['endpoint.iiif.embedded_metadata'] &&
+      embeddedMetadata(description)),
   }
-  const body = JSON.stringify(await withDelegateKeys(document, call, gate))
+  const body = JSON.stringify(addTo(document))
+  if (challenge) return refusalWith(body, call, gate, challenge)
+  lookAhead(master)
   const type = mediaType(call)
   const headers = new Headers({ 'Content-Type': type, Vary: 'Accept', ETag: `"${digest(type, body)}"` })
   if (reader.lastModified) headers.set('Last-Modified', new Date(reader.lastModified).toUTCString())
   gate.addCacheHeaders(headers)
+  // The answer of a probe ends with the agreement or the login, which no header shows.
+  if (speaksAuth1) headers.set('Cache-Control', gate.unsettledCacheControl)
   setCacheStatus(headers, forcedOutcome(scope, 'info') ?? (recalled ? 'hit' : 'fwd=miss'))
   return notModified(call.c.req.raw, headers, !gate.personal) ?? new Response(body, { headers })
 }
@@ -57,11 +68,14 @@ async function described(call: IiifCall, gate: Gate, master: CachedMaster): Prom
 async function refused(call: IiifCall, gate: Gate, error: unknown): Promise<Response> {
   if (!(error instanceof Refusal) || (error.status !== 401 && error.status !== 403)) throw error
   const { status } = error
-  if (call.scope.meter) call.scope.meter.failure = reasonPhrase(status)
   const document = { ...serviceKeys({ ...call, id: gate.id }), status, message: reasonPhrase(status) }
-  const body = JSON.stringify(await withDelegateKeys(document, call, gate))
+  return refusalWith(JSON.stringify((await delegateKeys(call, gate)).addTo(document)), call, gate, error)
+}
+
+function refusalWith(body: string, call: IiifCall, gate: Gate, { status, headers: challenge }: Refusal): Response {
+  if (call.scope.meter) call.scope.meter.failure = reasonPhrase(status)
   const headers = { 'Content-Type': mediaType(call), Vary: 'Accept', 'Cache-Control': gate.unsettledCacheControl }
-  return new Response(body, { status, headers: { ...headers, ...error.headers } })
+  return new Response(body, { status, headers: { ...headers, ...challenge } })
 }
 
 const embeddedMetadata = ({ metadata: { exif, iptc, xmp }, pageCount }: Description) => ({
@@ -71,12 +85,14 @@ const embeddedMetadata = ({ metadata: { exif, iptc, xmp }, pageCount }: Descript
   page_count: pageCount,
 })
 
-async function withDelegateKeys(document: object, { c, version }: IiifCall, gate: Gate) {
-  const { delegate } = gate
-  if (version === 1) return document
-  const extra = await delegate.askIfPresent(`getExtraIIIF${version}InformationResponseKeys`, json)
-  const probe = { version, id: gate.idUnder(tokenPath(c) + PROBE_PATH) }
-  return withProbeService({ ...document, ...extra }, probe, delegate)
+/** What the delegate adds to a document. API 1.1 has no place for any of it. */
+async function delegateKeys({ c, version }: IiifCall, gate: Gate) {
+  if (version === 1) return { addTo: (document: object) => document, speaksAuth1: false }
+  const extra = await gate.delegate.askIfPresent(`getExtraIIIF${version}InformationResponseKeys`, json)
+  const services = await accessServices(gate.delegate)
+  const probeId = gate.idUnder(tokenPath(c) + PROBE_PATH)
+  const addTo = (document: object) => withAccessServices({ ...document, ...extra }, services, probeId, version)
+  return { addTo, speaksAuth1: services.auth1.length > 0 }
 }
 
 function mediaType({ c, version, rules }: IiifCall): string {

@@ -59,18 +59,6 @@ export function parseSetting(key: string, text: string): string | number | boole
   }
 }
 
-/** The settings that `env` fixes, as text, under their current keys. */
-export function environmentSettings(env: Readonly<Record<string, unknown>>): Record<string, string> {
-  const found: Record<string, string> = {}
-  for (const [key, { aliases = [] }] of Object.entries(fields)) {
-    const value = [key, ...aliases]
-      .map((name) => env[environmentName(name)] ?? env[name])
-      .find((candidate) => ['string', 'number', 'boolean'].includes(typeof candidate))
-    if (value !== undefined) found[key] = String(value)
-  }
-  return found
-}
-
 /** The defaults with `values` on top. Throws on the first key or value that is not valid. */
 export function resolveSettings(values: Readonly<Record<string, string>> = {}): Settings {
   const defaults = Object.entries(fields).map(([key, field]) => [key, field.default])

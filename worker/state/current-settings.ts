@@ -1,5 +1,6 @@
 import type { Env } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
+import { budget, MB } from '../runtime/budget.ts'
 import { readEnvironment } from '../settings/environment.ts'
 import { fields, type Settings } from '../settings/schema.ts'
 import { layeredSettings } from './layers.ts'
@@ -26,6 +27,7 @@ export function currentSettings(env: Env): Settings {
   try {
     if (!known) checkSpelling(env)
     const settings = layeredSettings(stored, env)
+    budget.limit = settings['memory.budget_megabytes'] * MB
     resolved.set(env, { stored, settings })
     return settings
   } catch (error) {

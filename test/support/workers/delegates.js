@@ -10,8 +10,10 @@ import redirect from '../../../delegates/examples/redirect.ts'
 import reducedForGuests from '../../../delegates/examples/reduced-for-guests.ts'
 import rights from '../../../delegates/examples/rights.ts'
 import shardedS3 from '../../../delegates/examples/sharded-s3.ts'
+import signedOrOnSite from '../../../delegates/examples/signed-or-on-site.ts'
 import userAgent from '../../../delegates/examples/user-agent.ts'
 import watermark from '../../../delegates/examples/watermark.ts'
+import { clickThrough as terms } from '../../../worker/access/click-through.ts'
 import { switchboard } from './switchboard.js'
 
 const HARMLESS = {
@@ -62,8 +64,10 @@ class Classy {
 
 export default switchboard({
   ...{ clickThrough, forbiddenQuadrant, halfScale, headerToken, identifierPattern, jpegOnly, publicFlag },
-  ...{ redirect, reducedForGuests, rights, shardedS3, userAgent, watermark },
+  ...{ redirect, reducedForGuests, rights, shardedS3, signedOrOnSite, userAgent, watermark },
   puppet,
+  onlyAuth2: terms({ label: 'Terms', note: 'For study.', auth1: false, secret: (env) => env.TERMS_KEY }),
+  tellAccess: { preAuthorize: (context) => tell({ ...context, signedAccess: context.signedAccess }) },
   classy: new Classy(),
   uninstantiated: Classy,
   snakeCase: { pre_authorize: () => false },
