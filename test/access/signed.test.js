@@ -218,15 +218,15 @@ describe('Authentication API 1.0', () => {
     assert.equal((await terms.ask('/auth/1/agree')).headers.get('set-cookie'), null)
   })
 
-  it('finds in KV the note of a window that another isolate served', async () => {
+  it('finds in KV the agreement from a window that another isolate served', async () => {
     await agree({ 'User-Agent': 'far' })
     const kv = await server.miniflare.getKVNamespace('INFO')
     const [{ name }] = (await kv.list({ prefix: 'agreement/' })).keys
-    const note = await kv.get(name)
+    const agreedAt = await kv.get(name)
     await message({ 'User-Agent': 'far' })
-    await kv.put(name, note)
+    await kv.put(name, agreedAt)
     assert.ok((await message({ 'User-Agent': 'far' })).accessToken)
-    await kv.put(name, String(note - 61))
+    await kv.put(name, String(agreedAt - 61))
     assert.equal((await message({ 'User-Agent': 'far' })).error, 'missingCredentials')
   })
 

@@ -1,9 +1,9 @@
 // Reads the access services of an info.json, in either version of IIIF's protocol, and talks to them.
 
 /** A service as info.json has it. Version 1.0 writes `@id`, and plain strings where 2.0 has language maps. */
-export interface Service {
+export interface ServiceJson {
   readonly [key: string]: unknown
-  readonly service?: Service | Service[]
+  readonly service?: ServiceJson | ServiceJson[]
 }
 
 export interface AccessService {
@@ -20,10 +20,10 @@ export interface AccessService {
 const AUTH_1 = /^http:\/\/iiif\.io\/api\/auth\/1\/(login|clickthrough|kiosk|external)$/
 const TOKEN_TIMEOUT_MS = 10_000
 
-const inside = ({ service = [] }: Service): Service[] => [service].flat().filter(Boolean)
+const inside = ({ service = [] }: ServiceJson): ServiceJson[] => [service].flat().filter(Boolean)
 
 /** Only a web address may be opened: any other kind could run as this page. */
-function urlOf(service?: Service): string | undefined {
+function urlOf(service?: ServiceJson): string | undefined {
   const id = String(service?.id ?? service?.['@id'])
   return /^https?:\/\//i.test(id) ? id : undefined
 }
@@ -34,8 +34,9 @@ function textOf(value: unknown): string {
   return [map[navigator.language.split('-')[0]] ?? Object.values(map)[0]].flat().join('\n')
 }
 
-function described(service: Service, probe?: Service): AccessService {
-  const isToken = ({ type, profile }: Service) => type === 'AuthAccessTokenService2' || /\/token$/.test(String(profile))
+function described(service: ServiceJson, probe?: ServiceJson): AccessService {
+  const isToken = ({ type, profile }: ServiceJson) =>
+    type === 'AuthAccessTokenService2' || /\/token$/.test(String(profile))
   return {
     url: /external$/.test(String(service.profile)) ? undefined : urlOf(service),
     tokenUrl: urlOf(inside(service).find(isToken)),
@@ -47,7 +48,7 @@ function described(service: Service, probe?: Service): AccessService {
 }
 
 /** The services to try, in order. Those of 1.0 are preferred, as they can do without cookies. */
-export function accessServicesOf(info: Service): AccessService[] {
+export function accessServicesOf(info: ServiceJson): AccessService[] {
   const first = inside(info).filter(({ profile }) => AUTH_1.test(String(profile)))
   if (first.length > 0) return first.map((service) => described(service))
   const probes = inside(info).filter(({ type }) => type === 'AuthProbeService2')

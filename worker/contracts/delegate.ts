@@ -44,7 +44,7 @@ export interface DelegateContext<Bindings = Env> {
   readonly cookies: Readonly<Record<string, string | undefined>>
   /** Names match in any case. */
   readonly requestHeaders: Readonly<Record<string, string | undefined>>
-  /** The bearer token of a request for info.json or to the probe service. It is null wherever pixels are asked for. */
+  /** The bearer token sent to the probe service or, with `getAccessServices`, for info.json. Never one sent for pixels. */
   readonly accessToken: string | null
   /** What the request's signed link grants. It is genuine, in date and covers `identifier`. Null without one. */
   readonly signedAccess: SignedAccess | null

@@ -4,7 +4,7 @@ import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { BadAnswer, type Check, optional } from './answers.ts'
-import { createContext, type Facts, type Visit } from './context.ts'
+import { type ClientRequest, createContext, type Facts } from './context.ts'
 import { checkDelegate, type Method } from './methods.ts'
 
 const NO_DELEGATE: Delegate = {}
@@ -27,16 +27,16 @@ export class DelegateCaller {
   readonly reads: ClientReads
   readonly #delegate: Delegate
   readonly #scope: Scope
-  readonly #visit?: Visit
+  readonly #client?: ClientRequest
   readonly #unlearnt: (() => Partial<Facts>)[] = []
   #context?: DelegateContext
 
-  constructor(scope: Scope, visit?: Visit, reads = new ClientReads()) {
+  constructor(scope: Scope, client?: ClientRequest, reads = new ClientReads()) {
     this.reads = reads
     this.#delegate = scope.extensions.delegate ?? NO_DELEGATE
     checkDelegate(this.#delegate)
     this.#scope = scope
-    this.#visit = visit
+    this.#client = client
   }
 
   has(method: Method): boolean {
@@ -76,7 +76,7 @@ export class DelegateCaller {
   }
 
   #currentContext(): DelegateContext {
-    this.#context ??= createContext(this.#scope, this.#visit, (...headerNames) => {
+    this.#context ??= createContext(this.#scope, this.#client, (...headerNames) => {
       this.reads.personal = true
       for (const name of headerNames) this.reads.headers.add(name)
     })

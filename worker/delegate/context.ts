@@ -2,7 +2,7 @@ import type { DelegateContext } from '../contracts/delegate.ts'
 import type { Scope } from '../contracts/scope.ts'
 
 /** The request that a delegate is consulted about. */
-export interface Visit {
+export interface ClientRequest {
   readonly request: Request
   /** The public URL of the server's root. */
   readonly baseUri: string
@@ -12,7 +12,10 @@ export interface Visit {
 }
 
 /** The part of the context that the server fills in as it learns. */
-export type Facts = Omit<DelegateContext, Exclude<keyof Visit, 'request' | 'probe'> | Personal | 'localUri' | 'env'>
+export type Facts = Omit<
+  DelegateContext,
+  Exclude<keyof ClientRequest, 'request' | 'probe'> | Personal | 'localUri' | 'env'
+>
 type Personal = 'clientIp' | 'cookies' | 'requestHeaders' | 'accessToken'
 
 function cookiesOf(headers: Headers): Record<string, string> {
@@ -47,26 +50,26 @@ function headerMap(headers: Headers, onRead: (...names: string[]) => void): Reco
 
 /**
  * A context that calls `onPersonal` whenever something about the client is read, with the headers that it came from.
- * Without a visit, as in the control panel's inspector, there is no client and each URL is the root's.
+ * Without a client, as in the control panel's inspector, each URL is the root's.
  */
 export function createContext(
   { env, settings }: Scope,
-  visit: Visit | undefined,
+  client: ClientRequest | undefined,
   onPersonal: (...headerNames: string[]) => void,
 ) {
   const headers = (...names: string[]) => {
     onPersonal(...names)
-    return visit?.request.headers ?? new Headers()
+    return client?.request.headers ?? new Headers()
   }
   // A lookup that parses a URL must not fail for want of a request.
-  const root = visit?.baseUri ?? (settings.base_uri.replace(/\/+$/, '') || 'http://localhost')
+  const root = client?.baseUri ?? (settings.base_uri.replace(/\/+$/, '') || 'http://localhost')
   const context: Omit<DelegateContext, 'env' | 'signedAccess' | 'ticket'> = {
     identifier: '',
     pageNumber: null,
     scaleConstraint: [1, 1],
     baseUri: root,
-    requestUri: visit?.requestUri ?? root,
-    localUri: visit?.request.url ?? root,
+    requestUri: client?.requestUri ?? root,
+    localUri: client?.request.url ?? root,
     fullSize: null,
     uprightSize: null,
     pageCount: null,
@@ -85,8 +88,8 @@ export function createContext(
       return headerMap(headers(), onPersonal)
     },
     get accessToken() {
-      const authorization = headers(...(visit?.probe ? ['authorization'] : [])).get('Authorization')
-      return (visit?.probe && /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1]) || null
+      const authorization = headers(...(client?.probe ? ['authorization'] : [])).get('Authorization')
+      return (client?.probe && /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1]) || null
     },
   }
   // These are not enumerable, so that logging the context shows no secret.

@@ -23,7 +23,8 @@ const JSON_TYPE = 'application/json'
 const JSON_LD = 'application/ld+json'
 
 export async function serveInfo(call: IiifCall<'info'>): Promise<Response> {
-  const gate = new Gate(call, { probe: true })
+  // Only a delegate with access services has given out tokens, which viewers then send here.
+  const gate = new Gate(call, { probe: call.scope.extensions.delegate?.getAccessServices !== undefined })
   try {
     const wanted = await gate.preAuthorize()
     const master = await openMaster(wanted)

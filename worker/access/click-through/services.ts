@@ -5,8 +5,8 @@ import type { DelegateContext } from '../../contracts/delegate.ts'
 import type { Env } from '../../contracts/scope.ts'
 import { AUTH_1, AUTH_CONTEXT } from '../auth-flow.ts'
 import { nowInSeconds } from '../jwt.ts'
-import { collectNote, leaveNote } from './handover.ts'
 import { COOKIE, type Proofs } from './proofs.ts'
+import { recordAgreement, takeAgreement } from './recent-agreements.ts'
 
 export interface Terms {
   /** The name of the terms. */
@@ -109,7 +109,7 @@ async function agreeInViewer(call: ServiceCall): Promise<Response> {
   if ((request.headers.get('Sec-Fetch-Dest') ?? 'document') !== 'document') return new Response(null, { status: 403 })
   const origin = viewerOrigin(request)
   if (!origin) return agreeInForm(call)
-  await leaveNote(proofs().browserOn(origin), context.env as Env)
+  await recordAgreement(proofs().browserOn(origin), context.env as Env)
   return agreed(call)
 }
 
@@ -137,7 +137,7 @@ async function secondMessage(proofs: Proofs) {
 }
 
 async function firstMessage({ context, terms, proofs }: ServiceCall, origin?: string) {
-  const agreedAt = origin && (await collectNote(proofs().browserOn(origin), context.env as Env))
+  const agreedAt = origin && (await takeAgreement(proofs().browserOn(origin), context.env as Env))
   const token = await tokenUntil(agreedAt ? agreedAt + terms.seconds : await proofs().expiryOf('cookie'), proofs())
   const error = proofs().shown('cookie') ? 'invalidCredentials' : 'missingCredentials'
   return token ?? { error, description: 'The terms have not been agreed to, or the agreement has ended' }
