@@ -5,7 +5,7 @@ import { root, whenStale } from './freshness.ts'
 import { withInitialMemory } from './initial-memory.ts'
 
 /** What wasm/codecs/NAME.json says about a packaged codec. Paths start in node_modules. */
-interface Recipe {
+interface PackagedCodec {
   wasm: string
   glue?: string
   /** Must stay above the end of the module's data and stack. */
@@ -16,7 +16,7 @@ interface Recipe {
 export async function buildCodecs(): Promise<void> {
   const folder = join(root, 'wasm/codecs')
   for (const file of readdirSync(folder).filter((name) => name.endsWith('.json'))) {
-    const { wasm, glue, initialMegabytes }: Recipe = JSON.parse(readFileSync(join(folder, file), 'utf8'))
+    const { wasm, glue, initialMegabytes }: PackagedCodec = JSON.parse(readFileSync(join(folder, file), 'utf8'))
     const output = join(root, 'build/codecs', file.slice(0, -'.json'.length))
     const packaged = (path: string) => join(root, 'node_modules', path)
     const inputs = [import.meta.filename, join(folder, file), packaged(wasm), ...(glue ? [packaged(glue)] : [])]

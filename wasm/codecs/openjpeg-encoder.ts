@@ -13,7 +13,7 @@ interface J2kEncoder {
 
 type Openjpeg = Emscripten<{ J2KEncoder: new () => J2kEncoder }>
 
-interface Frame {
+interface TileShape {
   readonly width: number
   readonly height: number
   /** 1, 3 or 4: the wrapper traps on 2. */
@@ -35,11 +35,11 @@ export const openjpegEncoders = new InstancePool<Openjpeg>({
 })
 
 /** The heap and the codestream at their largest, which is on noise. */
-export const codestreamBytes = ({ width, height, channels }: Frame): number =>
+export const codestreamBytes = ({ width, height, channels }: TileShape): number =>
   2.5 * MB + 18 * (width + LEAST_SIDE) * (height + LEAST_SIDE) * channels
 
 /** A reversible codestream of one tile, with five levels whatever its size. `fill` writes the interleaved samples. */
-export function encodeCodestream({ api }: Openjpeg, frame: Frame, fill: (samples: Uint8Array) => void): Buffer {
+export function encodeCodestream({ api }: Openjpeg, frame: TileShape, fill: (samples: Uint8Array) => void): Buffer {
   // OpenJPEG wants 32 pixels for five levels, but counts from the origin: an offset gets a thinner picture through.
   const x = frame.width < LEAST_SIDE ? LEAST_SIDE : 0
   const y = frame.height < LEAST_SIDE ? LEAST_SIDE : 0

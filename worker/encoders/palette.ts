@@ -18,7 +18,7 @@ export interface Palette {
 /** Pixels of like colour: how many, and their mean. */
 type Points = { readonly weight: Float32Array; readonly axes: readonly Float32Array[]; readonly count: number }
 
-interface Box {
+interface ColourBox {
   readonly members: Uint32Array
   readonly mean: number[]
   /** The squared error along each axis. */
@@ -65,7 +65,7 @@ function samplePoints(pixels: Uint8Array, channels: number): Points {
   return { weight, axes, count }
 }
 
-function boxOf(members: Uint32Array, { weight, axes }: Points): Box {
+function boxOf(members: Uint32Array, { weight, axes }: Points): ColourBox {
   const mean: number[] = []
   const spread = axes.map((values) => {
     let [total, sum, squares] = [0, 0, 0]

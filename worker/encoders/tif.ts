@@ -6,7 +6,7 @@ import type { EncodeRequest, Encoder } from './encoder.ts'
 import { MAX_JPEG_SIDE } from './jpeg/encode.ts'
 import { isBilevel, ownStrips, packBits, rowsPerStrip } from './strips.ts'
 import { COMPRESSIONS, type Compression } from './tiff-compression.ts'
-import { BYTE, type Field, LONG, RATIONAL, SHORT, tiffDirectory, UNDEFINED } from './tiff-directory.ts'
+import { BYTE, LONG, RATIONAL, SHORT, type TiffField, tiffDirectory, UNDEFINED } from './tiff-directory.ts'
 
 const STRIP_BYTES = 256 * 1024
 /** A JPEG strip is a whole number of 16-row units (TIFF Technical Note 2). */
@@ -35,10 +35,14 @@ function chosenCompression(raster: Raster, request: EncodeRequest): Compression 
   return COMPRESSIONS[name === 'JPEG' && !jpegFits ? 'Deflate' : name]
 }
 
-function fieldsOf(raster: Raster, { bilevel, stripRows, compression, predictor }: StripFormat, xmp?: string): Field[] {
+function fieldsOf(
+  raster: Raster,
+  { bilevel, stripRows, compression, predictor }: StripFormat,
+  xmp?: string,
+): TiffField[] {
   const { width, height, channels, icc } = raster
   const yCbCr = compression === COMPRESSIONS.JPEG && channels === 3
-  const fields: Record<string, Field | false | undefined> = {
+  const fields: Record<string, TiffField | false | undefined> = {
     imageWidth: [256, LONG, [width]],
     imageLength: [257, LONG, [height]],
     bitsPerSample: [258, SHORT, new Array(channels).fill(bilevel ? 1 : 8)],

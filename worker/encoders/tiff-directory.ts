@@ -8,7 +8,7 @@ const STRIP_OFFSETS = 273
 const STRIP_BYTE_COUNTS = 279
 
 /** A rational is two values. */
-export type Field = readonly [tag: number, type: number, values: readonly number[] | Uint8Array]
+export type TiffField = readonly [tag: number, type: number, values: readonly number[] | Uint8Array]
 
 const VALUE_BYTES: Record<number, number> = {
   [BYTE]: 1,
@@ -19,11 +19,11 @@ const VALUE_BYTES: Record<number, number> = {
   [LONG8]: 8,
 }
 
-function layOut(unsorted: readonly Field[], big: boolean): Buffer {
+function layOut(unsorted: readonly TiffField[], big: boolean): Buffer {
   const fields = unsorted.toSorted(([a], [b]) => a - b)
   const word = big ? 8 : 4
-  const lengthOf = ([, type, values]: Field) => values.length * VALUE_BYTES[type]
-  const spilled = (field: Field) => (lengthOf(field) > word ? 2 * Math.ceil(lengthOf(field) / 2) : 0)
+  const lengthOf = ([, type, values]: TiffField) => values.length * VALUE_BYTES[type]
+  const spilled = (field: TiffField) => (lengthOf(field) > word ? 2 * Math.ceil(lengthOf(field) / 2) : 0)
   let free = 2 * word + (big ? 8 : 2) + fields.length * (4 + 2 * word) + word
   const bytes = Buffer.alloc(fields.reduce((sum, field) => sum + spilled(field), free))
   let at = bytes.write(big ? 'II+\0\x08\0\0\0' : 'II*\0', 'latin1')
@@ -45,7 +45,7 @@ function layOut(unsorted: readonly Field[], big: boolean): Buffer {
 }
 
 /** The start of a TIFF whose strips follow at once, in order. Past 4 GiB it is a BigTIFF. */
-export function tiffDirectory(fields: readonly Field[], stripLengths: readonly number[]): Uint8Array {
+export function tiffDirectory(fields: readonly TiffField[], stripLengths: readonly number[]): Uint8Array {
   const withStripsAt = (start: number, big: boolean) => {
     const offsets = [start]
     for (const length of stripLengths.slice(0, -1)) offsets.push(offsets[offsets.length - 1] + length)

@@ -2,7 +2,7 @@
 // It works in the picture's own memory, where libwebp needs 20 to 46 bytes a pixel.
 
 import type { Scope } from '../contracts/scope.ts'
-import type { Size } from '../geometry.ts'
+import type { Pixels } from '../raster/bands.ts'
 import { pause } from '../runtime/lifetime.ts'
 import { BitWriter, PrefixCode } from './prefix-code.ts'
 
@@ -21,11 +21,6 @@ const WRITER_BYTES = 8 * (PIECE_PIXELS + MAX_RUN)
 
 /** What `losslessStream` holds besides the pixels. */
 export const LOSSLESS_BYTES = 3 * WRITER_BYTES
-
-export interface Pixels extends Size {
-  readonly channels: number
-  readonly data: Uint8Array
-}
 
 /** Bytes whose length is known before they are made. */
 export interface Payload {

@@ -21,15 +21,15 @@ const ALPHA_IS_USED = 0x10
 const LOSSLESS_ALPHA = 1
 const FLAGS = { icc: 0x20, alpha: 0x10, xmp: 0x04 }
 
-interface Chunk {
+interface RiffChunk {
   readonly type: string
   readonly start: Uint8Array
   readonly rest?: Payload
 }
 
 /** The RIFF container (RFC 9649 section 2.3). */
-async function* riff(chunks: readonly Chunk[]): AsyncGenerator<Uint8Array> {
-  const lengthOf = ({ start, rest }: Chunk) => start.length + (rest?.length ?? 0)
+async function* riff(chunks: readonly RiffChunk[]): AsyncGenerator<Uint8Array> {
+  const lengthOf = ({ start, rest }: RiffChunk) => start.length + (rest?.length ?? 0)
   const header = (type: string, length: number, start: Uint8Array) => {
     const bytes = Buffer.concat([Buffer.from(`${type}....`), start])
     bytes.writeUInt32LE(length, 4)
@@ -45,7 +45,7 @@ async function* riff(chunks: readonly Chunk[]): AsyncGenerator<Uint8Array> {
 }
 
 /** Adds the VP8X chunk, and what it announces, where the picture alone is not enough (section 2.7). */
-function withExtensions(picture: Chunk[], raster: Raster, xmp?: string): Chunk[] {
+function withExtensions(picture: RiffChunk[], raster: Raster, xmp?: string): RiffChunk[] {
   // WebP is always RGB, which a gray profile does not describe.
   const icc = raster.channels > 2 ? raster.icc : undefined
   if (picture.length === 1 && !icc && !xmp) return picture
@@ -63,9 +63,9 @@ function withExtensions(picture: Chunk[], raster: Raster, xmp?: string): Chunk[]
 }
 
 /** The chunks of a file that hold its picture. */
-function pictureChunks({ buffer, byteOffset, length }: Uint8Array): Chunk[] {
+function pictureChunks({ buffer, byteOffset, length }: Uint8Array): RiffChunk[] {
   const file = Buffer.from(buffer, byteOffset, length)
-  const chunks: Chunk[] = []
+  const chunks: RiffChunk[] = []
   for (let at = 12, size = 0; at < length; at += 8 + size + (size % 2)) {
     size = file.readUInt32LE(at + 4)
     chunks.push({ type: file.toString('latin1', at, at + 4), start: file.subarray(at + 8, at + 8 + size) })
@@ -82,13 +82,13 @@ function splitAlpha(rgba: Uint8Array, alpha: Uint8Array): Uint8Array {
   return alpha
 }
 
-interface Coding {
+interface WebpCoding {
   readonly bytes: number
-  picture(lease: Lease): Promise<Chunk[]>
+  picture(lease: Lease): Promise<RiffChunk[]>
 }
 
 /** All by libwebp, except alpha that is to be kept `apart`, since compressing it would triple libwebp's memory. */
-function byLibwebp(raster: Raster, bytes: number, quality?: number, apart?: Scope): Coding {
+function byLibwebp(raster: Raster, bytes: number, quality?: number, apart?: Scope): WebpCoding {
   const { width, height } = raster
   async function picture(lease: Lease) {
     const { data } = await collect(asRgba(raster), lease.allocate(4 * area(raster)))
@@ -101,7 +101,7 @@ function byLibwebp(raster: Raster, bytes: number, quality?: number, apart?: Scop
   return { bytes, picture }
 }
 
-function inPlace(raster: Raster, scope: Scope): Coding {
+function inPlace(raster: Raster, scope: Scope): WebpCoding {
   const { width, height } = raster
   async function picture(lease: Lease) {
     const start = Buffer.alloc(5, VP8L_SIGNATURE)
@@ -120,7 +120,7 @@ function lossyQuality({ plan, scope }: EncodeRequest): number | undefined {
 }
 
 /** The best coding that the memory allows. */
-function codingOf(raster: Raster, request: EncodeRequest): Coding {
+function codingOf(raster: Raster, request: EncodeRequest): WebpCoding {
   const quality = lossyQuality(request)
   const whole = STEP_BYTES + 4 * area(raster) + losslessWebpBytes(area(raster))
   if ((!quality || hasAlpha(raster)) && whole <= Math.min(maxLosslessBytes(), roomBeside(raster)))

@@ -56,7 +56,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
   const rowBytes = roundUp(2 * samples + 32, 64)
   const across = roundUp(mostTaps(x), channels === 1 ? 8 : 2)
   const down = roundUp(mostTaps(rows), 2)
-  const layout = {
+  const sizes = {
     source: samples,
     sums: group > 1 ? 4 * samples : 0,
     ring: down * rowBytes,
@@ -73,11 +73,11 @@ export function scale(input: Raster, scaling: Scaling): Raster {
 
   async function* bands(kernel: PixelKernel, source: AsyncIterable<Band>): AsyncGenerator<Band> {
     kernel.reset()
-    const at = { ...layout }
-    for (const name of Object.keys(at) as (keyof typeof at)[]) at[name] = kernel.allocate(layout[name])
+    const at = { ...sizes }
+    for (const name of Object.keys(at) as (keyof typeof at)[]) at[name] = kernel.allocate(sizes[name])
     const run = kernel.exports
     const { buffer } = run.memory
-    const heap = new Uint8Array(buffer).fill(0, at.sums, at.sums + layout.sums)
+    const heap = new Uint8Array(buffer).fill(0, at.sums, at.sums + sizes.sums)
     heap.set(curve?.widen ?? [], at.widen)
     heap.set(curve?.narrow ?? [], at.narrow)
     const firsts = new Int32Array(buffer, at.firsts, x.length)
@@ -145,7 +145,7 @@ export function scale(input: Raster, scaling: Scaling): Raster {
       }
   }
 
-  const bytes = Object.values(layout).reduce((sum, part) => sum + part, input.bytes + KERNEL_OVERHEAD + 8 * across)
+  const bytes = Object.values(sizes).reduce((sum, part) => sum + part, input.bytes + KERNEL_OVERHEAD + 8 * across)
   return { ...input, ...output, bytes, bands: () => withKernel(rowKernels, input.bands(), bands) }
 }
 

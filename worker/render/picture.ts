@@ -25,7 +25,7 @@ async function strips(setup: RenderSetup, how: Reorientation): Promise<Raster[]>
   const window = windowOf(sampling)
   const reread = access === 'sequential' ? (count - 1) * levels[sampling.level].width * (window.y + window.height) : 0
   if (count > MAX_STRIPS || reread > MAX_SEQUENTIAL_PIXELS)
-    throw new HttpError(501, 'This image is too large to turn at this size; ask for a smaller region or size')
+    throw new HttpError(501, 'This image is too large to rotate or flip at this size; ask for a smaller region or size')
   const rows = Math.ceil(height / count)
   const planned: Raster[] = []
   for (let y = 0; y < height; y += rows)

@@ -11,7 +11,7 @@ import { decode } from './steps/decode.ts'
 import { hiddenInOutput, hiddenOnLevel, redact } from './steps/redact.ts'
 import { sharpen, sharpenMargin } from './steps/sharpen.ts'
 
-/** What all pieces of one picture share. */
+/** What all strips of one picture share. */
 export interface RenderSetup {
   readonly master: Master
   readonly sampling: Sampling
@@ -44,7 +44,7 @@ export async function setupFor(master: Master, plan: Plan, lossyQuality?: number
   }
 }
 
-/** A part of the output before any turn: all the steps that work on the picture as it is stored. */
+/** A part of the output before any rotation: all the steps that work on the picture as it is stored. */
 export async function unrotated(
   { master, sampling, conversion, hidden, lossyQuality }: RenderSetup,
   part: Rect,

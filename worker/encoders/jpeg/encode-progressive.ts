@@ -1,6 +1,7 @@
 import { jpegKernels } from '../../../wasm/jpeg.ts'
+import type { Band } from '../../contracts/format.ts'
 import { withKernel } from '../../raster/bands.ts'
-import { type JpegOptions, jpegEncoderBytes, maxSampleBytes, type Rows, StripEncoder } from './encode.ts'
+import { type JpegOptions, jpegEncoderBytes, maxSampleBytes, StripEncoder } from './encode.ts'
 import { FileWriter, WRITER_BYTES } from './file-writer.ts'
 import { acScanHeader, END, headerOf } from './write-headers.ts'
 
@@ -14,9 +15,9 @@ const AC_SCANS = [
   [0, 6, 63],
 ] as const
 
-type Options = Omit<JpegOptions, 'subsample'>
+type ProgressiveOptions = Omit<JpegOptions, 'subsample'>
 
-interface Scan {
+interface ScanOutput {
   readonly writer: FileWriter
   /** The bits that do not yet fill a byte. */
   state: number
@@ -27,7 +28,7 @@ const samplesIn = (width: number, height: number, channels: number) =>
   (width + 15) * (height + 15) * (channels === 1 ? 1 : 1.5)
 
 /** The most memory that `progressiveChunks` holds at once: a row of blocks, and the file. */
-export function progressiveBytes(options: Options): number {
+export function progressiveBytes(options: ProgressiveOptions): number {
   const { width, height, channels, quality } = options
   const held = 2 * samplesIn(width, 1, channels) + maxSampleBytes(quality) * samplesIn(width, height, channels)
   return jpegEncoderBytes(options) + AC_SCANS.length * WRITER_BYTES + Math.ceil(held)
@@ -37,7 +38,7 @@ export function progressiveBytes(options: Options): number {
  * The same picture as `jpegChunks` makes, as a progressive file. All scans are written together as the rows arrive, so
  * it holds coded data and no picture. The caller reserves `progressiveBytes`.
  */
-export function progressiveChunks(source: AsyncIterable<Rows>, options: Options): AsyncIterable<Uint8Array> {
+export function progressiveChunks(source: AsyncIterable<Band>, options: ProgressiveOptions): AsyncIterable<Uint8Array> {
   const { width, channels } = options
   return withKernel(jpegKernels, source, async function* (kernel, bands) {
     const { keepStrip, writeDcScan, writeAcScan, pauseWriting, resumeWriting } = kernel.exports
@@ -45,14 +46,18 @@ export function progressiveChunks(source: AsyncIterable<Rows>, options: Options)
     const mcus = Math.ceil(width / encoder.side)
     const mcuBlocks = channels === 1 ? 1 : 6
     const blocks = kernel.allocate(mcus * mcuBlocks * BLOCK_BYTES)
-    const scanFrom = (header: Uint8Array): Scan => ({ writer: new FileWriter(kernel, header), state: 0, chunks: [] })
+    const scanFrom = (header: Uint8Array): ScanOutput => ({
+      writer: new FileWriter(kernel, header),
+      state: 0,
+      chunks: [],
+    })
     const dc = scanFrom(headerOf({ ...options, components: encoder.components, progressive: true }))
     const ac = AC_SCANS.filter(([component]) => component < channels).map((band) => ({
       band,
       scan: scanFrom(acScanHeader(band[0], band[1], band[2])),
     }))
 
-    function append(scan: Scan, count: number, write: (next: number) => number) {
+    function append(scan: ScanOutput, count: number, write: (next: number) => number) {
       resumeWriting(scan.state)
       for (let next = 0; next < count; ) {
         next = write(next)

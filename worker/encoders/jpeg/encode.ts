@@ -1,5 +1,6 @@
 import { type JpegKernel, jpegKernels, KERNEL_BYTES, place, type Strip } from '../../../wasm/jpeg.ts'
 import { quantisersFor } from '../../../wasm/jpeg-tables.ts'
+import type { Band } from '../../contracts/format.ts'
 import { OUTPUT_LIMITS } from '../../iiif/limits.ts'
 import { withKernel } from '../../raster/bands.ts'
 import { joinChunks } from '../encoder.ts'
@@ -18,11 +19,6 @@ export interface JpegOptions extends Embedded {
   readonly quality: number
   /** Halves the chrominance both ways (4:2:0) unless it is false (4:4:4). */
   readonly subsample?: boolean
-}
-
-export interface Rows {
-  readonly rows: number
-  readonly data: Uint8Array
 }
 
 /** The most that a sample codes to. Black and white noise takes 0.96 bytes at quality 90, and 1.88 at 100. */
@@ -56,7 +52,7 @@ export class StripEncoder {
   }
 
   /** Nothing more may be allocated in the kernel once this has begun. */
-  async *strips(bands: AsyncIterable<Rows> | Iterable<Rows>): AsyncGenerator<Strip> {
+  async *strips(bands: AsyncIterable<Band> | Iterable<Band>): AsyncGenerator<Strip> {
     const { side } = this
     const { width, height, channels } = this.#options
     const rowBytes = width * channels
@@ -89,7 +85,7 @@ export class StripEncoder {
  * for await (const chunk of jpegChunks(raster.bands(), { width, height, channels: 3, quality: 80 })) send(chunk)
  */
 export function jpegChunks(
-  source: AsyncIterable<Rows> | Iterable<Rows>,
+  source: AsyncIterable<Band> | Iterable<Band>,
   options: JpegOptions,
 ): AsyncIterable<Uint8Array> {
   return withKernel(jpegKernels, source, async function* (kernel, bands) {

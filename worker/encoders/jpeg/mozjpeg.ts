@@ -1,4 +1,4 @@
-// MozJPEG's files are smaller than the kernel's and take far longer, so it writes only those that nobody is waiting to see.
+// MozJPEG's files are smaller than the kernel's and take far longer, so by default it writes only files to keep.
 import { encodeWithMozjpeg, mozjpegBytes } from '../../../wasm/codecs/mozjpeg-encoder.ts'
 import { area } from '../../geometry.ts'
 import { asRgba, holding } from '../../raster/bands.ts'
@@ -14,12 +14,12 @@ const MAX_BYTES = 48 * MB
 /** For the step that makes RGBA. */
 const STEP_BYTES = 1 * MB
 
-type Options = Omit<JpegOptions, 'subsample'>
+type MozjpegOptions = Omit<JpegOptions, 'subsample'>
 
 /** MozJPEG's encoding of a raster, if it fits in memory. */
 export function mozjpegEncoding(
   raster: Raster,
-  options: Options,
+  options: MozjpegOptions,
   { progressive }: { progressive: boolean },
 ): Encoding | undefined {
   const bytes = STEP_BYTES + 6 * area(options) + mozjpegBytes(options.width, options.height) + embeddedBytes(options)

@@ -4,13 +4,13 @@ import { Marker, Signature } from './markers.ts'
 
 const MAX_PAYLOAD = 65533
 
-type Bytes = ArrayLike<number>
+type ByteList = ArrayLike<number>
 
 const utf8 = (text: string) => new TextEncoder().encode(text)
 const uint16 = (value: number) => [value >> 8, value & 255]
 const uint32 = (value: number) => [...uint16(value >>> 16), ...uint16(value & 65535)]
 
-export function joined(parts: readonly Bytes[]): Uint8Array {
+export function joined(parts: readonly ByteList[]): Uint8Array {
   const bytes = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0))
   let at = 0
   for (const part of parts) {
@@ -21,7 +21,7 @@ export function joined(parts: readonly Bytes[]): Uint8Array {
 }
 
 /** A marker segment, in parts that are joined with the rest of the header. */
-function segment(marker: number, ...payload: Bytes[]): Bytes[] {
+function segment(marker: number, ...payload: ByteList[]): ByteList[] {
   return [[0xff, marker, ...uint16(payload.reduce((sum, part) => sum + part.length, 2))], ...payload]
 }
 
@@ -37,14 +37,14 @@ const ADOBE_RGB = joined(segment(Marker.adobe, utf8(Signature.adobe), [0, 100, 0
 const RGB_IDS = utf8('RGB')
 
 /** ICC.1 annex B.4. A profile of more than 255 pieces cannot be embedded. */
-function iccSegments(icc: Uint8Array): Bytes[] {
+function iccSegments(icc: Uint8Array): ByteList[] {
   const pieces = piecesOf(icc, MAX_PAYLOAD - Signature.icc.length - 2)
   if (pieces.length > 255) return []
   return pieces.flatMap((piece, i) => segment(Marker.icc, utf8(Signature.icc), [i + 1, pieces.length], piece))
 }
 
 /** XMP part 3, 1.1.3.1: a packet too long for one segment goes out in pieces, named by its digest. */
-function xmpSegments(xmp: string): Bytes[] {
+function xmpSegments(xmp: string): ByteList[] {
   const packet = utf8(xmp)
   if (packet.length <= MAX_PAYLOAD - Signature.xmp.length) return segment(Marker.exifOrXmp, utf8(Signature.xmp), packet)
   const digest = createHash('md5').update(packet).digest('hex').toUpperCase()
@@ -65,7 +65,7 @@ export interface Embedded {
   readonly xmp?: string
 }
 
-function embeddedSegments({ icc, xmp }: Embedded): Bytes[] {
+function embeddedSegments({ icc, xmp }: Embedded): ByteList[] {
   return [...(xmp ? xmpSegments(xmp) : []), ...(icc ? iccSegments(icc) : [])]
 }
 
@@ -83,10 +83,10 @@ export interface OutputComponent {
   readonly across: number
   readonly down: number
   /** The quantiser, in zigzag order. Components that have the same array share a table. */
-  readonly steps: Bytes
+  readonly steps: ByteList
   /** Huffman tables, shared likewise. By default the standard ones, which the kernel writes with. */
-  readonly dc?: Bytes
-  readonly ac?: Bytes
+  readonly dc?: ByteList
+  readonly ac?: ByteList
 }
 
 /** A picture and its first scan. It is gray or YCbCr unless `rgb` is set. */
@@ -103,7 +103,7 @@ export interface OutputFrame extends Embedded {
 /** Everything before the coded data of the first scan. */
 export function headerOf(frame: OutputFrame): Uint8Array {
   const { width, height, components, rgb, restartInterval, progressive } = frame
-  const numbered = (tables: Bytes[]) => {
+  const numbered = (tables: ByteList[]) => {
     const distinct = [...new Set(tables)]
     return { distinct, slots: tables.map((table) => distinct.indexOf(table)) }
   }

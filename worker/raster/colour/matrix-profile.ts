@@ -1,5 +1,5 @@
 // Profiles that are only curves and a matrix (ICC.1, annex F.2 and F.3): Adobe RGB, eciRGB, ProPhoto, most gray ones.
-// Reading them here spares a new isolate the start of Little CMS, which takes longer than a thumbnail does.
+// Reading them here spares a new isolate the start of Little CMS, and its heap of 17 MB.
 import { D50, FROM_XYZ, fromLinear } from '../srgb.ts'
 import type { ColourEngine } from './engine.ts'
 

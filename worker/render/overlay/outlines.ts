@@ -1,11 +1,11 @@
 import type { Size } from '../../geometry.ts'
-import type { Placed } from './typeset.ts'
+import type { PlacedGlyph } from './typeset.ts'
 
 /** Each row of pixels is crossed by this many lines; along them coverage is exact. */
 const SCANLINES = 8
 
-type Point = readonly [x: number, y: number]
-export type Edge = readonly [from: Point, to: Point]
+type OutlinePoint = readonly [x: number, y: number]
+export type Edge = readonly [from: OutlinePoint, to: OutlinePoint]
 
 /** How much of each pixel is covered, from 0 to 255. */
 export interface Mask extends Size {
@@ -13,23 +13,25 @@ export interface Mask extends Size {
 }
 
 /** De Casteljau's construction, for a curve of any degree. */
-function pointOn(curve: readonly Point[], t: number): Point {
+function pointOn(curve: readonly OutlinePoint[], t: number): OutlinePoint {
   if (curve.length === 1) return curve[0]
-  const inner = curve.slice(1).map(([x, y], i): Point => [curve[i][0] * (1 - t) + x * t, curve[i][1] * (1 - t) + y * t])
+  const inner = curve
+    .slice(1)
+    .map(([x, y], i): OutlinePoint => [curve[i][0] * (1 - t) + x * t, curve[i][1] * (1 - t) + y * t])
   return pointOn(inner, t)
 }
 
 /** A glyph's outline as straight edges, in pixels, for a line of text that starts at `origin`. */
-export function edgesOf({ glyph, unitsPerEm, x, y }: Placed, size: number, origin: Point): Edge[] {
+export function edgesOf({ glyph, unitsPerEm, x, y }: PlacedGlyph, size: number, origin: OutlinePoint): Edge[] {
   const edges: Edge[] = []
   let start = origin
   let pen = origin
-  const lineTo = (point: Point) => {
+  const lineTo = (point: OutlinePoint) => {
     edges.push([pen, point])
     pen = point
   }
   for (const { command, args } of glyph.path.commands) {
-    const points: Point[] = []
+    const points: OutlinePoint[] = []
     for (let at = 0; at < args.length; at += 2)
       points.push([origin[0] + (x + args[at] / unitsPerEm) * size, origin[1] - (y + args[at + 1] / unitsPerEm) * size])
     if (command === 'moveTo' || command === 'closePath') {
@@ -61,10 +63,10 @@ export function fill({ width, height, data }: Mask, edges: readonly Edge[]): voi
     const row = Math.floor(line / SCANLINES) * width
     let winding = 0
     let left = 0
-    for (const [right, turn] of found.sort((a, b) => a[0] - b[0])) {
+    for (const [right, direction] of found.sort((a, b) => a[0] - b[0])) {
       for (let x = Math.floor(left); winding !== 0 && x < right; x++)
         sums[row + x] += ((Math.min(x + 1, right) - Math.max(x, left)) * 256) / SCANLINES
-      winding += turn
+      winding += direction
       left = right
     }
   }

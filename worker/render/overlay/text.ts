@@ -23,20 +23,20 @@ const MAX_KEPT_BYTES = MB / 2
 
 const kept = new MemoryCache<Pixels>('overlay texts', 2 * MB)
 
-type Style = Required<StringOverlay>
+type TextStyle = Required<StringOverlay>
 
-interface Block extends Size {
+interface TextBlock extends Size {
   readonly lines: readonly Line[]
   readonly size: number
   readonly margin: number
 }
 
-const boldness = (style: Style) => Math.max(0, style.font_weight - 1) * BOLD_EMS
+const boldness = (style: TextStyle) => Math.max(0, style.font_weight - 1) * BOLD_EMS
 
 const lineHeight = ({ ascent, descent, lineGap, unitsPerEm }: Font) => (ascent - descent + lineGap) / unitsPerEm
 
 /** The text at the largest allowed size that fits the room, if there is one. */
-function fit(style: Style, fonts: readonly Font[], position: Position, room: Size): Block | undefined {
+function fit(style: TextStyle, fonts: readonly Font[], position: Position, room: Size): TextBlock | undefined {
   const margin = (parseColour(style.background_color)[3] > 0 ? PADDING : 0) + Math.ceil(style.stroke_width / 2)
   const [width, height] = [room.width - 2 * margin, room.height - 2 * margin]
   const bold = boldness(style)
@@ -57,7 +57,7 @@ function fit(style: Style, fonts: readonly Font[], position: Position, room: Siz
   return { lines, size, margin, width: outer(ems.width), height: outer(ems.height) }
 }
 
-function drawnText(style: Style, fonts: readonly Font[], position: Position, room: Size): Raster | undefined {
+function drawnText(style: TextStyle, fonts: readonly Font[], position: Position, room: Size): Raster | undefined {
   const block = style.string.trim() ? fit(style, fonts, position, room) : undefined
   if (!block) return undefined
   const { width, height, lines, size, margin } = block
@@ -101,7 +101,12 @@ function drawnText(style: Style, fonts: readonly Font[], position: Position, roo
 }
 
 /** A text on its background, as a layer with alpha; undefined if it is blank or does not fit. */
-export function textLayer(style: Style, fonts: readonly Font[], position: Position, room: Size): Raster | undefined {
+export function textLayer(
+  style: TextStyle,
+  fonts: readonly Font[],
+  position: Position,
+  room: Size,
+): Raster | undefined {
   const key = JSON.stringify([style, room, fonts[0].postscriptName, fonts[0].version])
   const known = kept.get(key)
   if (known) return rasterOf(known)

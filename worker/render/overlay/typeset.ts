@@ -2,7 +2,7 @@ import createBidi, { type Bidi } from 'bidi-js'
 import type { Font, Glyph } from 'fontkit'
 
 /** A glyph on a line. Lengths are in ems, with y up from the baseline. */
-export interface Placed {
+export interface PlacedGlyph {
   readonly glyph: Glyph
   readonly unitsPerEm: number
   readonly x: number
@@ -10,11 +10,11 @@ export interface Placed {
 }
 
 export interface Line {
-  readonly glyphs: readonly Placed[]
+  readonly glyphs: readonly PlacedGlyph[]
   readonly width: number
 }
 
-interface Run {
+interface FontRun {
   text: string
   readonly font: Font
   /** The embedding level of UAX 9: odd runs go from right to left. */
@@ -25,10 +25,10 @@ interface Run {
 let bidi: Bidi | undefined
 
 /** Cuts a line into runs of one font and direction, from left to right. */
-function runsOf(text: string, fonts: readonly Font[]): Run[] {
+function runsOf(text: string, fonts: readonly Font[]): FontRun[] {
   bidi ??= createBidi()
   const embedding = bidi.getEmbeddingLevels(text)
-  const runs: Run[] = []
+  const runs: FontRun[] = []
   for (const { 0: written, index: start } of text.matchAll(/./gsu)) {
     const level = embedding.levels[start]
     const character = (level % 2 && bidi.getMirroredCharacter(written)) || written
@@ -43,7 +43,7 @@ function runsOf(text: string, fonts: readonly Font[]): Run[] {
 
 /** Shapes one line, with `spacing` ems added between letters. */
 export function typeset(text: string, fonts: readonly Font[], spacing: number): Line {
-  const glyphs: Placed[] = []
+  const glyphs: PlacedGlyph[] = []
   let pen = 0
   let gap = 0
   for (const { text: part, font, level } of runsOf(text, fonts)) {

@@ -19,7 +19,7 @@ function mirror(input: Raster): Raster {
 }
 
 /**
- * Turns a picture that comes in strips, each of which becomes the next rows of the result. One strip is held at a
+ * Orients a picture that comes in strips, each of which becomes the next rows of the result. One strip is held at a
  * time. One that does not reorder rows holds nothing, and takes the whole picture as one strip.
  */
 export function orient(strips: readonly Raster[], how: Reorientation): Raster {

@@ -9,7 +9,7 @@ import { orientedSize, type Reorientation } from '../orientation.ts'
 /** Every row of the result crosses many of the picture's, so all of it is held. */
 const MAX_HELD_BYTES = 48 * MB
 
-/** Turns a picture and then rotates it clockwise by any angle, in one pass. The corners are transparent. */
+/** Orients a picture and then rotates it clockwise by any angle, in one pass. The corners are transparent. */
 export function rotate(input: Raster, how: Reorientation, degrees: number): Raster {
   const { width, height, channels } = input
   const heldBytes = sampleCount(input)

@@ -8,7 +8,13 @@ export const output = {
       changesBytes: true,
       help: 'The identifier or URL of the ICC profile to assume for CMYK masters that have none. Blank converts the inks by a plain formula.',
     }),
-    'processor.jpg.quality': integer({ default: 80, min: 1, max: 100, changesBytes: true, help: 'JPEG quality.' }),
+    'processor.jpg.quality': integer({
+      default: 80,
+      min: 1,
+      max: 100,
+      changesBytes: true,
+      help: 'The quality of jpg output, and of the JPEG inside pdf and tif, on the scale of libjpeg.',
+    }),
     'processor.jpg.progressive': boolean({
       default: true,
       changesBytes: true,
@@ -17,14 +23,20 @@ export const output = {
     'processor.jpg.encoder': choice(['builtin', 'mozjpeg'], {
       default: 'builtin',
       changesBytes: true,
-      help: 'With mozjpeg, whole images of up to about 1.2 megapixels are a tenth smaller, and take up to 0.3 s longer to make.',
+      help: 'With mozjpeg, whole images of up to about 1.2 megapixels are up to a fifth smaller, and take about a hundred times as long to encode.',
     }),
     'processor.png.compression': choice(['fast', 'small'], {
       default: 'fast',
       changesBytes: true,
-      help: 'With small, PNG tiles are written like whole images: smaller, in about twice the time. Both are lossless.',
+      help: 'With small, PNG tiles are written like whole images: smaller, in over twice the time. Both are lossless.',
     }),
-    'processor.webp.quality': integer({ default: 80, min: 1, max: 100, changesBytes: true, help: 'WebP quality.' }),
+    'processor.webp.quality': integer({
+      default: 80,
+      min: 1,
+      max: 100,
+      changesBytes: true,
+      help: 'The quality of lossy webp output.',
+    }),
     'processor.tif.compression': choice(['LZW', 'Deflate', 'JPEG', 'RLE', 'None', ''], {
       default: 'LZW',
       changesBytes: true,
