@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import sharp from 'sharp'
 import { tiff } from '../../../worker/formats/tiff/index.ts'
+import { asOrdinaryJpeg } from '../../../worker/formats/tiff/old-jpeg.ts'
 import { decodeWindow, openBytes } from '../../support/direct.js'
 import { assertDecodes } from '../../support/formats.js'
 import { encode, jp2File } from '../../support/jp2/encoder.js'
@@ -14,6 +15,10 @@ import { maxDifference, picture, psnr } from '../../support/pixels.js'
 const photo = picture(64, 48)
 const gray = picture(64, 48, 1)
 const small = picture(13, 7)
+const ycbcr = shown({ ...photo, samples: 3 }, ([r, g, b]) => {
+  const y = 0.299 * r + 0.587 * g + 0.114 * b
+  return [y, 128 + (b - y) / 1.772, 128 + (r - y) / 1.402].map(Math.round)
+})
 const assertShows = (file, expected) => assertDecodes(tiff, file, expected, { tolerance: 1 })
 
 test('floating point of every width, with every predictor and byte order', async () => {
@@ -153,11 +158,24 @@ for (const [name, options, pixels = photo] of [
     assert.ok(psnr(ours, stretched) > 35)
   })
 
-test('JPEG 2000 tiles, in RGB and in the YCbCr of slides', async () => {
-  const ycbcr = shown({ ...photo, samples: 3 }, ([r, g, b]) => {
-    const y = 0.299 * r + 0.587 * g + 0.114 * b
-    return [y, 128 + (b - y) / 1.772, 128 + (r - y) / 1.402].map(Math.round)
+test('old-style JPEG: planes apart', async () => {
+  const planes = [0, 1, 2].flatMap((c) => [...ycbcr.data.filter((_, i) => i % 3 === c)])
+  const stacked = { width: 64, height: 144, channels: 1, data: Uint8Array.from(planes) }
+  const tags = { 257: 48, 258: [8, 8, 8], 262: 6, 277: 3, 284: 2, 530: [1, 1] }
+  const file = await oldJpegTiff(stacked, { tables: 'fields', rows: 16, tags })
+  assert.ok(psnr(await decodeWindow(await openBytes(tiff, file)), photo) > 35)
+})
+
+test('old-style JPEG: restart markers that count on from the strip before start again at 0', () => {
+  const strip = Buffer.from('ffd5 11 ffd6 ff00 ffd7 22 ffd0 33'.replaceAll(' ', ''), 'hex')
+  const jpeg = asOrdinaryJpeg({ tables: new Uint8Array(0), components: [[0x11, 0, 0]] }, strip, {
+    width: 8,
+    height: 32,
   })
+  assert.match(Buffer.from(jpeg).toString('hex'), /0011ffd0ff00ffd122ffd233ffd9$/)
+})
+
+test('JPEG 2000 tiles, in RGB and in the YCbCr of slides', async () => {
   const halved = { dx: 2, dy: 1 }
   for (const [compression, stored, tolerance, code] of [
     [33005, photo, 0, (tile) => encode(tile)],

@@ -5,7 +5,7 @@ import { area, intersection, type Rect } from '../../geometry.ts'
 import { type Canvas, canvasBytes, forEachRow, packColours, paintedBands } from '../shared/canvas.ts'
 import { Feed, type Pace, pacer, withRange } from '../shared/feed.ts'
 import { patchLastRows } from '../shared/patch.ts'
-import { blockData, type Frame, type GifLayout } from './describe.ts'
+import { blockData, type GifFrame, type GifLayout } from './describe.ts'
 
 const PIECE_BYTES = 64 << 10
 /** The first row and the step of each pass, GIF89a appendix E. */
@@ -18,7 +18,7 @@ const INTERLACED = [
 
 async function paintFrame(
   file: Uint8Array,
-  frame: Frame,
+  frame: GifFrame,
   canvas: Canvas,
   part: Rect,
   pace: Pace,

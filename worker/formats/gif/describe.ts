@@ -11,7 +11,7 @@ import { covers, framesToPaint } from '../shared/animation.ts'
 import { flatPicture } from '../shared/flat.ts'
 import { checkFileSize, checkPage, checkSize, MAX_ICC_BYTES, MAX_PAGES } from '../shared/limits.ts'
 
-export interface Frame extends Rect {
+export interface GifFrame extends Rect {
   readonly interlaced: boolean
   /** Where its colours are in the file, and how many. */
   readonly palette: readonly [offset: number, colours: number]
@@ -28,7 +28,7 @@ export interface Frame extends Rect {
 
 export interface GifLayout {
   /** Those that make up the page, in the order they are painted. */
-  readonly frames: readonly Frame[]
+  readonly frames: readonly GifFrame[]
 }
 
 const MAX_FILE_BYTES = 32 * MB
@@ -61,7 +61,7 @@ export function* blockData(file: Uint8Array, at: number, pieceBytes: number): Ge
   }
 }
 
-function readFrame(file: Buffer, at: number, control: number, screenPalette: Frame['palette']): Frame {
+function readFrame(file: Buffer, at: number, control: number, screenPalette: GifFrame['palette']): GifFrame {
   const [x, y, width, height] = [1, 3, 5, 7].map((field) => file.readUInt16LE(at + field))
   const own = paletteAt(at + 10, file[at + 9])
   const start = own[0] + 3 * own[1]
@@ -80,7 +80,7 @@ function readFrame(file: Buffer, at: number, control: number, screenPalette: Fra
 
 function readBlocks(file: Buffer) {
   const palette = paletteAt(SCREEN_BYTES, file[10])
-  const frames: Frame[] = []
+  const frames: GifFrame[] = []
   const embedded: { xmp?: Uint8Array; icc?: Uint8Array } = {}
   let control = 0
   for (let at = SCREEN_BYTES + 3 * palette[1]; at + 10 < file.length; ) {

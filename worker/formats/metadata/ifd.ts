@@ -11,7 +11,7 @@ export interface TiffHeader {
   readonly size: number
 }
 
-export interface Entry {
+export interface IfdEntry {
   readonly type: number
   readonly count: number
   /** Where the value is in the file, even when that is inside the entry. */
@@ -23,7 +23,7 @@ export interface Entry {
 
 export interface Directory {
   readonly offset: number
-  readonly entries: ReadonlyMap<number, Entry>
+  readonly entries: ReadonlyMap<number, IfdEntry>
   readonly next: number
 }
 
@@ -99,7 +99,7 @@ export function parseDirectory(peek: Peek, offset: number, header: TiffHeader): 
   if (!bytes) return undefined
 
   const view = samplingOf(bytes)
-  const entries = new Map<number, Entry>()
+  const entries = new Map<number, IfdEntry>()
   for (let at = 0; at < end; at += entryBytes) {
     const tag = view.getUint16(at, littleEndian)
     const type = view.getUint16(at + 2, littleEndian)

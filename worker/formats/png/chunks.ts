@@ -5,7 +5,7 @@ import type { ByteReader } from '../../contracts/file.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { type Chunks, Feed } from '../shared/feed.ts'
 
-export interface Chunk {
+export interface PngChunk {
   readonly type: string
   readonly data: Uint8Array
 }
@@ -17,7 +17,7 @@ const TAIL_BYTES = 64 << 10
 export const JOINED_BYTES = 128 << 10
 
 /** The chunk at the start of `bytes`, if it is whole and its CRC is right. */
-function intactChunk(bytes: Uint8Array): Chunk | undefined {
+function intactChunk(bytes: Uint8Array): PngChunk | undefined {
   if (bytes.length < FRAME_BYTES) return undefined
   const view = samplingOf(bytes)
   const end = 8 + view.getUint32(0)
@@ -29,7 +29,7 @@ function intactChunk(bytes: Uint8Array): Chunk | undefined {
 export async function walkHeader(
   reader: ByteReader,
   limits: ReadonlyMap<string, number>,
-  visit: (chunk: Chunk) => void,
+  visit: (chunk: PngChunk) => void,
 ) {
   for (let offset = SIGNATURE_BYTES, count = 0; count < MAX_HEADER_CHUNKS; count++) {
     const head = await reader.read(offset, 8)
@@ -47,7 +47,7 @@ export async function walkHeader(
 }
 
 /** Visits chunks of these types near the end of the file. They are found by their CRC, without a walk over the pixels. */
-export async function searchTail(reader: ByteReader, after: number, types: string[], visit: (chunk: Chunk) => void) {
+export async function searchTail(reader: ByteReader, after: number, types: string[], visit: (chunk: PngChunk) => void) {
   const start = Math.max(after, reader.size - TAIL_BYTES)
   const tail = bufferOf(await reader.read(start, reader.size - start))
   for (const type of types)

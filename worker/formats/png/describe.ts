@@ -8,7 +8,7 @@ import { inflateWhole } from '../shared/inflate.ts'
 import { checkPage, checkRowBytes, checkSize, MAX_ICC_BYTES, MAX_PASS_PIXELS } from '../shared/limits.ts'
 import { type Channel, type Packing, paletteChannels, rowBytesOf } from '../shared/unpacker.ts'
 import { startOfZeros } from '../shared/zeroed-tail.ts'
-import { type Chunk, searchTail, walkHeader } from './chunks.ts'
+import { type PngChunk, searchTail, walkHeader } from './chunks.ts'
 import { readText, TEXT_CHUNKS } from './text.ts'
 
 export interface PngLayout {
@@ -75,7 +75,7 @@ function readChannels(header: ReturnType<typeof readHeader>, palette?: Uint8Arra
 async function readDescription({ reader }: Input): Promise<Description<PngLayout>> {
   const first = new Map<string, Uint8Array>()
   const texts: Partial<Record<keyof RawMetadata, Uint8Array>> = {}
-  const visit = (chunk: Chunk) => {
+  const visit = (chunk: PngChunk) => {
     if (TEXT_CHUNKS.includes(chunk.type)) readText(chunk, texts)
     else if (!first.has(chunk.type)) first.set(chunk.type, chunk.data)
   }

@@ -3,7 +3,7 @@ import { Buffer } from 'node:buffer'
 import { latin1 } from '../../bytes.ts'
 import { MAX_METADATA_BYTES, type RawMetadata } from '../metadata/index.ts'
 import { inflateWhole } from '../shared/inflate.ts'
-import type { Chunk } from './chunks.ts'
+import type { PngChunk } from './chunks.ts'
 
 const XMP_KEYWORD = 'XML:com.adobe.xmp'
 
@@ -30,7 +30,7 @@ function textOf(type: string, body: Uint8Array): Uint8Array | undefined {
 const rawProfile = (text: Uint8Array) => Buffer.from(latin1(text).trim().split(/\s+/).slice(2).join(''), 'hex')
 
 /** Adds what a text chunk holds to `found`, unless an earlier chunk gave that kind of metadata. */
-export function readText({ type, data }: Chunk, found: Partial<Record<keyof RawMetadata, Uint8Array>>): void {
+export function readText({ type, data }: PngChunk, found: Partial<Record<keyof RawMetadata, Uint8Array>>): void {
   const end = data.subarray(0, 80).indexOf(0)
   const keyword = latin1(data, 0, Math.max(end, 0))
   const kind = KEYWORDS.get(keyword)

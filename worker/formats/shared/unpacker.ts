@@ -42,12 +42,12 @@ export interface Packing {
 }
 
 /** Rows in a kernel's memory. */
-export interface Rows {
+export interface KernelRows {
   readonly at: number
   readonly stride: number
 }
 
-export interface StoredRows extends Rows {
+export interface StoredRows extends KernelRows {
   /** The first pixel that is wanted in each row. */
   readonly left: number
   /** The distance from one plane to the next. */
@@ -142,7 +142,7 @@ export class Unpacker {
   }
 
   /** Writes `rows` rows of `width` pixels, which lie `step` bytes apart. */
-  unpack(from: StoredRows, to: Rows, width: number, rows: number, step = this.#tables.length): void {
+  unpack(from: StoredRows, to: KernelRows, width: number, rows: number, step = this.#tables.length): void {
     const { copyRows, gather, gatherWide } = this.#kernel.exports
     const { channels, pixelBits, littleEndian } = this.#packing
     if (this.#plain && step === channels.length) {

@@ -53,7 +53,7 @@ export const jpegSegmentOf = ({ jpegTables, pixels, segment }: Image, height = s
   height,
 })
 
-const isInPieces = ({ oldJpeg }: Image) => oldJpeg !== undefined && !oldJpeg.wholeAt
+const needsHeaders = ({ oldJpeg }: Image) => oldJpeg !== undefined && !oldJpeg.wholeAt
 
 /** Whether decompressing gives just the part that is wanted, and not whole lines. */
 export const givesPartAlone = ({ codec }: Image): boolean => codec === 'JPEG' || codec === 'JPEG 2000'
@@ -65,7 +65,7 @@ const longestWebp = ({ segment }: Image) => 5 * area(segment) + 4096
 export function codecBytes(image: Image, streamedLength: number): number {
   const held = Math.min(streamedLength, MAX_HELD_BYTES)
   if (image.codec === 'JPEG 2000') return jp2SegmentBytes(jpegSegmentOf(image)) + held
-  if (isInPieces(image))
+  if (needsHeaders(image))
     return (
       jpegSegmentBytes(jpegSegmentOf(image)) + (2 * held || Math.min(bytesOfRows(image, image.segment.height), 4 * MB))
     )
@@ -103,7 +103,7 @@ async function* pictureRows(input: Input, image: Image, { part, source, plane, o
   const segment = jpegSegmentOf(image, part.storedRows)
   const rowBytes = part.width * segment.channels
   const lose = (share: number, flaw: string) => onLoss(share * part.storedRows, flaw)
-  if (codec === 'JPEG' && !isInPieces(image)) {
+  if (codec === 'JPEG' && !needsHeaders(image)) {
     const data = source instanceof Uint8Array ? source : { reader, range: source }
     return yield* rowsOf(jpegSegmentBands(data, segment, part, lose), rowBytes)
   }

@@ -16,7 +16,7 @@ import { checkFirstSegment, checkTables, endsInZeros } from './checks.ts'
 import { TiffFile, valueRanges } from './file.ts'
 import { IMAGE_VALUES, type Image, type TiffLayout } from './image.ts'
 import { imageOf, isDeep, isQuick, levelOf, readLevels } from './levels.ts'
-import { groupPages, levelsOf, type Outline, type Page } from './pages.ts'
+import { groupPages, levelsOf, type Outline, type TiffPage } from './pages.ts'
 import { isD65Lab } from './pixels.ts'
 import { chooseTone, statedTone } from './range.ts'
 import { Tag } from './tags.ts'
@@ -35,7 +35,7 @@ const PAGE_VALUES: ReadonlyMap<number, number> = new Map([
 ])
 
 /** So that each page of a long document does not walk the whole list again. */
-const pageLists = new MemoryCache<readonly Page[]>('TIFF page lists', 2 * MB)
+const pageLists = new MemoryCache<readonly TiffPage[]>('TIFF page lists', 2 * MB)
 
 /** Everything of a page's first directory that describing it takes. */
 function pageRanges(file: TiffFile, directory: Directory): ByteRange[] {
@@ -44,7 +44,7 @@ function pageRanges(file: TiffFile, directory: Directory): ByteRange[] {
   return [...valueRanges(directory, PAGE_VALUES), ...around]
 }
 
-async function listPages(file: TiffFile, { reader, page, scope }: Input): Promise<readonly Page[]> {
+async function listPages(file: TiffFile, { reader, page, scope }: Input): Promise<readonly TiffPage[]> {
   const known = scope.cache.read && pageLists.get(reader.key)
   if (known) return known
   const first = await file.directory(file.header.firstDirectory, () => [firstWindow(file)])
@@ -59,7 +59,7 @@ async function listPages(file: TiffFile, { reader, page, scope }: Input): Promis
 
 /** Why release 0.1.0 may have stored other pixels for this page. Its tone is added later. */
 function revisionOf(
-  { afterDoubt }: Page,
+  { afterDoubt }: TiffPage,
   [full, ...reduced]: Image[],
   levels: number,
   others: Record<string, boolean>,
@@ -79,7 +79,7 @@ function revisionOf(
 }
 
 /** The outlines of a page's levels, largest first, and all that belong to it. */
-async function outlinesOf(file: TiffFile, page: Page, log: Logger) {
+async function outlinesOf(file: TiffFile, page: TiffPage, log: Logger) {
   const below = await walkSubdirectories(file, await file.directory(page.full.offset), log)
   const companions = [...page.companions, ...below]
   return { levels: levelsOf({ full: page.full, companions }).slice(0, MAX_LEVELS), companions }

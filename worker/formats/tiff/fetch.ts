@@ -28,7 +28,7 @@ export interface Fetched {
 }
 
 /** Segments are read in batches of up to `batchBytes`. `batches` are held at once: one is decoded while the rest come. */
-export interface ReadAhead {
+export interface Batching {
   readonly batchBytes: number
   readonly batches: number
 }
@@ -87,7 +87,7 @@ export async function* fetchParts(
   input: Input,
   image: Image,
   parts: Iterator<SegmentWindow>,
-  { batchBytes, batches }: ReadAhead,
+  { batchBytes, batches }: Batching,
 ): AsyncGenerator<Fetched> {
   const planned = plannedBatches(input, image, parts, batchBytes)
   const coming: { lease: Lease; parts: Promise<Fetched[]> }[] = []

@@ -16,24 +16,24 @@ const MAX_ROUND_TRIPS = 600
 const FAR_MS = 4
 const LONGEST_DIRECTORY = 16 + 20 * MAX_ENTRIES
 
-interface Block {
+interface FileBlock {
   readonly offset: number
   readonly bytes: Uint8Array
 }
 
 /** A directory whose values are at hand. A value that is missing, too long or outside the file reads as undefined. */
-export interface Fields {
+export interface TiffFields {
   readonly directory: Directory
   bytes(tag: number): Uint8Array | undefined
   numbers(tag: number): number[] | undefined
   number(tag: number): number | undefined
 }
 
-const holds = (block: Block, offset: number, length: number) =>
+const holds = (block: FileBlock, offset: number, length: number) =>
   offset >= block.offset && offset + length <= block.offset + block.bytes.length
 
 const peekInto =
-  (blocks: readonly Block[]): Peek =>
+  (blocks: readonly FileBlock[]): Peek =>
   (offset, length) => {
     const block = blocks.findLast((candidate) => holds(candidate, offset, length))
     return block?.bytes.subarray(offset - block.offset, offset - block.offset + length)
@@ -47,7 +47,7 @@ export class TiffFile {
   readonly #reader: ByteReader
   readonly #lease = new Lease()
   #leased = 0
-  #blocks: Block[]
+  #blocks: FileBlock[]
 
   constructor(reader: ByteReader, header: TiffHeader, head: Uint8Array, room: number) {
     this.#reader = reader
@@ -120,7 +120,7 @@ export class TiffFile {
     return (length > 0 && (await this.load([{ offset, length }]))(offset, length)) || new Uint8Array(0)
   }
 
-  fields(directory: Directory, peek: Peek, limits: ReadonlyMap<number, number>): Fields {
+  fields(directory: Directory, peek: Peek, limits: ReadonlyMap<number, number>): TiffFields {
     const bytes = (tag: number) => {
       const entry = directory.entries.get(tag)
       return (

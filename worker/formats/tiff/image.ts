@@ -5,9 +5,9 @@ import { type TiffHeader, TYPE_BYTES } from '../metadata/ifd.ts'
 import { checkRowBytes, checkSize } from '../shared/limits.ts'
 import { rowBytesOf } from '../shared/unpacker.ts'
 import { checkWebpSize } from '../webp/picture.ts'
-import type { Fields } from './file.ts'
+import type { TiffFields } from './file.ts'
 import type { OldJpeg } from './old-jpeg.ts'
-import { MAX_SAMPLES, type Pixels, readPixels } from './pixels.ts'
+import { MAX_SAMPLES, type PixelFormat, readPixels } from './pixels.ts'
 import { CODECS, type Codec, OTHER_CODECS, Tag } from './tags.ts'
 
 /** A number for each segment: few enough to be given here, or left in the file until they are needed. */
@@ -28,7 +28,7 @@ export interface Image extends Size {
   /** The largest subsampling that the directory gives for JPEG data, where that is more than the usual 2. */
   readonly jpegSubsampling?: number
   readonly oldJpeg?: OldJpeg
-  readonly pixels: Pixels
+  readonly pixels: PixelFormat
   /** An image of the same size that says which pixels are there. */
   readonly mask?: Image
 }
@@ -89,14 +89,14 @@ export function bytesOfRows(image: Pick<Image, 'segment' | 'pixels'>, rows: numb
   return Math.ceil(rows / line.rows) * line.bytes
 }
 
-function readCodec(fields: Fields): Codec {
+function readCodec(fields: TiffFields): Codec {
   const code = fields.number(Tag.compression) ?? 1
   if (code in CODECS) return CODECS[code as keyof typeof CODECS]
   const name = OTHER_CODECS[code] ?? `scheme ${code}`
   throw new UnsupportedImageError(`it is a TIFF compressed with ${name}; convert it to deflate, LZW or JPEG`)
 }
 
-function checkCodecFits(codec: Codec, { bits, samples, planar }: Pixels): void {
+function checkCodecFits(codec: Codec, { bits, samples, planar }: PixelFormat): void {
   const fits = codec.startsWith('CCITT')
     ? bits === 1 && samples === 1
     : codec.startsWith('JPEG')
@@ -105,14 +105,14 @@ function checkCodecFits(codec: Codec, { bits, samples, planar }: Pixels): void {
   if (!fits) throw new UnsupportedImageError(`it uses ${codec} compression for ${samples} samples of ${bits} bits`)
 }
 
-function readPredictor(fields: Fields, codec: Codec): Image['predictor'] {
+function readPredictor(fields: TiffFields, codec: Codec): Image['predictor'] {
   const code = ['LZW', 'deflate', 'zstd'].includes(codec) ? fields.number(Tag.predictor) || 1 : 1
   if (!PREDICTORS[code - 1]) throw new UnsupportedImageError(`it uses predictor ${code}`)
   return PREDICTORS[code - 1]
 }
 
 /** The table, or why it cannot be used. */
-function readTable(fields: Fields, tags: number[], count: number, fileSize: number): Table | string {
+function readTable(fields: TiffFields, tags: number[], count: number, fileSize: number): Table | string {
   const tag = tags.find((candidate) => fields.directory.entries.has(candidate))
   const entry = tag && fields.directory.entries.get(tag)
   if (!entry) return 'it does not say where its pixels are'
@@ -124,7 +124,7 @@ function readTable(fields: Fields, tags: number[], count: number, fileSize: numb
   return { offset: entry.offset, type: entry.type }
 }
 
-function readSegments(fields: Fields, size: Size, pixels: Pixels, fileSize: number, oldJpeg?: OldJpeg) {
+function readSegments(fields: TiffFields, size: Size, pixels: PixelFormat, fileSize: number, oldJpeg?: OldJpeg) {
   if (oldJpeg?.wholeAt) return { tiled: false, segment: size, offsets: { values: [oldJpeg.wholeAt] } }
   const tileWidth = fields.number(Tag.tileWidth)
   const tiled = tileWidth !== undefined
@@ -140,7 +140,7 @@ function readSegments(fields: Fields, size: Size, pixels: Pixels, fileSize: numb
   return { tiled, segment, offsets, ...(typeof byteCounts !== 'string' && { byteCounts }) }
 }
 
-export function readImage(fields: Fields, { littleEndian, size: fileSize }: TiffHeader, oldJpeg?: OldJpeg): Image {
+export function readImage(fields: TiffFields, { littleEndian, size: fileSize }: TiffHeader, oldJpeg?: OldJpeg): Image {
   const size = { width: fields.number(Tag.width) ?? 0, height: fields.number(Tag.height) ?? 0 }
   checkSize(size, 'a TIFF', Number.POSITIVE_INFINITY)
   const codec = readCodec(fields)

@@ -38,20 +38,24 @@ const NEAR_QUALITY = 0.47
 /** What reading one baseline tile takes in the kernel, besides its coefficients. */
 const TILE_READER_BYTES = 80_000
 
-type Tile = Omit<MosaicPart, 'range'>
+type JpegTile = Omit<MosaicPart, 'range'>
 
 /** A row or column of tiles, and the stretch of its pixels that is wanted. */
-interface Span {
+interface TileInterval {
   readonly index: number
   readonly from: number
   readonly to: number
 }
 
-function spansOf(start: number, length: number, tile: number): Span[] {
-  const spans = []
+function intervalsOf(start: number, length: number, tile: number): TileInterval[] {
+  const intervals = []
   for (let index = Math.floor(start / tile); index * tile < start + length; index++)
-    spans.push({ index, from: Math.max(0, start - index * tile), to: Math.min(tile, start + length - index * tile) })
-  return spans
+    intervals.push({
+      index,
+      from: Math.max(0, start - index * tile),
+      to: Math.min(tile, start + length - index * tile),
+    })
+  return intervals
 }
 
 /** A cut inside an MCU would leave the rest of it in the file, hidden but readable. Only the picture's edge may. */
@@ -65,8 +69,8 @@ function fitsMcus(window: Rect, { tile, size }: JpegGrid, mcu: Size): boolean {
 
 const samplingOf = ({ components }: Frame) => components.map(({ across, down }) => `${across}x${down}`).join()
 
-/** Cuts the tiles to the spans. Undefined unless they are sampled alike, and each holds its part of the window. */
-function piecesOf(tiles: Tile[], rows: Span[], columns: Span[]): MosaicPart[][] | undefined {
+/** Cuts the tiles to the intervals. Undefined unless they are sampled alike, and each holds its part of the window. */
+function partsOf(tiles: JpegTile[], rows: TileInterval[], columns: TileInterval[]): MosaicPart[][] | undefined {
   const { frame } = tiles[0].structure
   const mcu = mcuSize(frame)
   const sampling = samplingOf(frame)
@@ -104,7 +108,7 @@ function hasEndMarker(bytes: Uint8Array): boolean {
 }
 
 /** The tile's own coded data under new headers, which hold its tables and say what its colours are. */
-function asStored({ bytes, structure }: Tile, rgb: boolean): Uint8Array | undefined {
+function asStored({ bytes, structure }: JpegTile, rgb: boolean): Uint8Array | undefined {
   const { frame, scans } = structure
   const { parts, start, restartInterval } = scans[0]
   const baseline = (['dc', 'ac'] as const).every((kind) => new Set(parts.map((part) => part[kind])).size <= 2)
@@ -117,7 +121,7 @@ function asStored({ bytes, structure }: Tile, rgb: boolean): Uint8Array | undefi
 }
 
 /** Undefined if it outgrows `room`, as it can when the stored Huffman tables suit the picture far better than ours. */
-function joinPieces(rows: MosaicPart[][], frame: OutputFrame, room: number): Promise<Uint8Array | undefined> {
+function joinParts(rows: MosaicPart[][], frame: OutputFrame, room: number): Promise<Uint8Array | undefined> {
   return jpegKernels.use((kernel) => {
     const chunks = []
     for (const chunk of mosaicChunks(kernel, rows, frame)) {
@@ -145,8 +149,8 @@ export async function jpegShortcut(
 ): Promise<Uint8Array | undefined> {
   const { tile, size, tables } = grid
   if (Math.max(window.width, window.height) > MAX_SIDE || !fitsMcus(window, grid, { width: 8, height: 8 })) return
-  const columns = spansOf(window.x, window.width, tile.width)
-  const rows = spansOf(window.y, window.height, tile.height)
+  const columns = intervalsOf(window.x, window.width, tile.width)
+  const rows = intervalsOf(window.y, window.height, tile.height)
   if (columns.length * rows.length > MAX_TILES) return
   const tilesAcross = Math.ceil(size.width / tile.width)
   const ranges = await grid.locate(rows.flatMap((row) => columns.map(({ index }) => row.index * tilesAcross + index)))
@@ -161,7 +165,7 @@ export async function jpegShortcut(
     const tiles = coded.map((bytes) => ({ bytes, structure: parseBytes(bytes, { tables }) }))
     const first = tiles[0].structure
     const usable = first.frame.components.length === grid.channels && fitsMcus(window, grid, mcuSize(first.frame))
-    const parts = usable && piecesOf(tiles, rows, columns)
+    const parts = usable && partsOf(tiles, rows, columns)
     if (!parts) return
 
     const wanted = quantisersFor(lossyQuality)
@@ -179,7 +183,7 @@ export async function jpegShortcut(
       down,
       steps: keepsSteps ? quantisers[index] : wanted[Math.min(index, 1)],
     }))
-    return joinPieces(parts, { width: window.width, height: window.height, components }, room)
+    return joinParts(parts, { width: window.width, height: window.height, components }, room)
   }
   return budget.spend(2 * storedBytes + 2 * room + workBytes, scope.signal, () => withLease(build))
 }

@@ -5,7 +5,7 @@ import { area, sameSize } from '../../geometry.ts'
 import type { Logger } from '../../runtime/log.ts'
 import { MAX_PASS_PIXELS } from '../shared/limits.ts'
 import { checkTables } from './checks.ts'
-import { type Fields, type TiffFile, valueRanges } from './file.ts'
+import { type TiffFields, type TiffFile, valueRanges } from './file.ts'
 import { IMAGE_VALUES, type Image, readImage } from './image.ts'
 import { readOldJpeg } from './old-jpeg.ts'
 import { halvingScale, type Outline } from './pages.ts'
@@ -22,14 +22,14 @@ const MAX_BITONAL_BITS = 2
 export const isDeep = (image: Image) => image.pixels.bits > 8 && isDirect(image)
 
 /** libvips stores YCbCr under this compression and calls it RGB. Bio-Formats stores RGB, but in JP2's boxes. */
-async function isLibvipsYcbcr(file: TiffFile, fields: Fields, { pixels }: Image): Promise<boolean> {
+async function isLibvipsYcbcr(file: TiffFile, fields: TiffFields, { pixels }: Image): Promise<boolean> {
   const rgb = pixels.photometric === Photometric.rgb && pixels.samples === 3 && !pixels.planar
   if (!rgb || fields.number(Tag.compression) !== LOSSY_JPEG_2000) return false
   const [offset = 0] = await file.firstNumbers(fields.directory, [Tag.tileOffsets, Tag.stripOffsets], 1)
   return (await file.bytesAt(offset, 1))[0] === 0xff
 }
 
-export async function imageOf(file: TiffFile, fields: Fields): Promise<Image> {
+export async function imageOf(file: TiffFile, fields: TiffFields): Promise<Image> {
   const oldJpeg = fields.number(Tag.compression) === OLD_JPEG ? await readOldJpeg(file, fields) : undefined
   const image = readImage(fields, file.header, oldJpeg)
   if (!(await isLibvipsYcbcr(file, fields, image))) return image

@@ -4,14 +4,14 @@ import type { Size } from '../../geometry.ts'
 import { Lease } from '../../runtime/buffers.ts'
 import { Feed } from '../shared/feed.ts'
 import { bandRowsFor } from '../shared/flat.ts'
-import type { Pixels } from './pixels.ts'
+import type { PixelFormat } from './pixels.ts'
 
 async function* bytesOf(decoding: Decoding): AsyncGenerator<Uint8Array> {
   for await (const { data } of decoding.bands()) yield data
 }
 
 /** The picture with the mask as its alpha. If it has alpha of its own, a pixel is as clear as either makes it. */
-export function withMask(picture: Decoding, mask: Decoding, pixels: Pixels, { width, height }: Size): Decoding {
+export function withMask(picture: Decoding, mask: Decoding, pixels: PixelFormat, { width, height }: Size): Decoding {
   const stored = pixels.packing.channels.length
   const colours = pixels.alpha === 'none' ? stored : stored - 1
   const bandRows = bandRowsFor(width * (colours + 1), height)

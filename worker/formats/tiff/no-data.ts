@@ -1,5 +1,5 @@
 // A sparse file leaves out the segments whose samples are all GDAL_NODATA's value, or all zero if it gives none.
-import type { Pixels } from './pixels.ts'
+import type { PixelFormat } from './pixels.ts'
 
 /** The bits of a floating-point number with `exponentBits`, rounded towards zero. */
 function floatBits(value: number, bits: number, exponentBits: number): bigint {
@@ -18,7 +18,7 @@ function floatBits(value: number, bits: number, exponentBits: number): bigint {
 const EXPONENT_BITS: Readonly<Record<number, number>> = { 16: 5, 24: 7, 32: 8, 64: 11 }
 
 /** Eight such samples as they would be stored, which is a whole number of bytes. */
-function storedSamples({ bits, kind, noData = 0, packing }: Pixels): Uint8Array {
+function storedSamples({ bits, kind, noData = 0, packing }: PixelFormat): Uint8Array {
   const sample = kind === 'float' ? floatBits(noData, bits, EXPONENT_BITS[bits]) : BigInt(Math.round(noData))
   let all = 0n
   for (let i = 0; i < 8; i++) all = (all << BigInt(bits)) | BigInt.asUintN(bits, sample)
@@ -27,7 +27,7 @@ function storedSamples({ bits, kind, noData = 0, packing }: Pixels): Uint8Array 
 }
 
 /** Fills stored rows, `stride` bytes each, as a segment that was never written stands for them. */
-export function fillUnwritten(rows: Uint8Array, stride: number, pixels: Pixels): void {
+export function fillUnwritten(rows: Uint8Array, stride: number, pixels: PixelFormat): void {
   rows.set(storedSamples(pixels).subarray(0, stride))
   for (let done = pixels.bits; done < stride; done *= 2) rows.copyWithin(done, 0, Math.min(done, stride - done))
   for (let done = stride; done < rows.length; done *= 2) rows.copyWithin(done, 0, done)

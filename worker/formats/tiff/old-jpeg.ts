@@ -6,7 +6,7 @@ import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Size } from '../../geometry.ts'
 import { isFrameMarker, uint16At } from '../jpeg/segments.ts'
 import { lengthBeforeZeros } from '../shared/zeroed-tail.ts'
-import type { Fields, TiffFile } from './file.ts'
+import type { TiffFields, TiffFile } from './file.ts'
 import { Tag } from './tags.ts'
 
 export interface OldJpeg {
@@ -47,7 +47,7 @@ function readMarkers(bytes: Uint8Array) {
 }
 
 /** Each field lists an offset for each component. One that lists too few means the last again. */
-async function tablesInFields(file: TiffFile, fields: Fields, count: number): Promise<Uint8Array[]> {
+async function tablesInFields(file: TiffFile, fields: TiffFields, count: number): Promise<Uint8Array[]> {
   const tables: Uint8Array[] = []
   for (const [kind, tag] of [Tag.jpegDcTables, Tag.jpegAcTables, Tag.jpegQuantisers].entries()) {
     const offsets = (fields.numbers(tag) ?? []).filter((offset) => offset > 0)
@@ -65,7 +65,7 @@ async function tablesInFields(file: TiffFile, fields: Fields, count: number): Pr
 /** Whether the stream at `stream` holds the whole image as one JPEG, and not just a header. */
 async function isWhole(
   file: TiffFile,
-  fields: Fields,
+  fields: TiffFields,
   stream: number,
   header: ReturnType<typeof readMarkers>,
   places: number[],
@@ -84,7 +84,7 @@ async function isWhole(
   )
 }
 
-export async function readOldJpeg(file: TiffFile, fields: Fields): Promise<OldJpeg> {
+export async function readOldJpeg(file: TiffFile, fields: TiffFields): Promise<OldJpeg> {
   if (fields.number(Tag.jpegProcess) === LOSSLESS_PROCESS)
     throw new UnsupportedImageError('it is a TIFF compressed with lossless JPEG; convert it to deflate, LZW or JPEG')
   const places = (await file.firstNumbers(fields.directory, [Tag.tileOffsets, Tag.stripOffsets], 2)).filter(Boolean)

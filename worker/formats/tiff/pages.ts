@@ -17,7 +17,7 @@ export interface Outline extends Size {
   readonly xmp?: ByteRange
 }
 
-export interface Page {
+export interface TiffPage {
   readonly full: Outline
   /** Other directories that belong to the page, among which its levels and masks are. */
   readonly companions: Outline[]
@@ -102,7 +102,7 @@ function unmarkedRun(full: Outline, images: readonly Outline[], start: number): 
   return evidence.length >= (likely ? 2 : 3) ? run.length : 0
 }
 
-export function groupPages(outlines: readonly Outline[]): Page[] {
+export function groupPages(outlines: readonly Outline[]): TiffPage[] {
   const images = outlines.filter(({ role }) => role !== 'mask')
   const pages: { full: Outline; companions: Outline[]; afterDoubt: boolean }[] = []
   let runEnd = 0
@@ -133,7 +133,7 @@ export function groupPages(outlines: readonly Outline[]): Page[] {
 }
 
 /** The full image and its levels, largest first. Cameras put a thumbnail first and the full image below it. */
-export function levelsOf({ full, companions }: Pick<Page, 'full' | 'companions'>): Outline[] {
+export function levelsOf({ full, companions }: Pick<TiffPage, 'full' | 'companions'>): Outline[] {
   const bySize = companions
     .filter(({ role }) => role !== 'mask')
     .sort((a, b) => b.width - a.width || b.height - a.height)

@@ -4,10 +4,10 @@ import { latin1 } from '../../bytes.ts'
 import type { Colour } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Channel, Packing, WideSamples } from '../shared/unpacker.ts'
-import type { Fields } from './file.ts'
+import type { TiffFields } from './file.ts'
 import { type Codec, OLD_JPEG, OTHER_PHOTOMETRICS, Photometric, Tag, YCBCR_JPEG_2000 } from './tags.ts'
 
-export interface Pixels {
+export interface PixelFormat {
   readonly model: Colour['model']
   readonly alpha: 'none' | 'straight' | 'premultiplied'
   readonly photometric: number
@@ -27,7 +27,7 @@ export interface Pixels {
 
 export const MAX_SAMPLES = 64
 /** By SampleFormat, where 4 is "undefined". */
-const KINDS: readonly Pixels['kind'][] = ['unsigned', 'unsigned', 'signed', 'float', 'unsigned']
+const KINDS: readonly PixelFormat['kind'][] = ['unsigned', 'unsigned', 'signed', 'float', 'unsigned']
 const FLOAT_DEPTHS = [16, 24, 32, 64]
 const ASSOCIATED_ALPHA = 1
 const STRAIGHT_ALPHA = 2
@@ -45,9 +45,9 @@ const MODELS: Readonly<Record<number, readonly [Colour['model'], number]>> = {
   [Photometric.iccLab]: ['lab', 3],
 }
 
-const isOldJpeg = (fields: Fields) => fields.number(Tag.compression) === OLD_JPEG
+const isOldJpeg = (fields: TiffFields) => fields.number(Tag.compression) === OLD_JPEG
 
-function readDepth(fields: Fields, samples: number): Pick<Pixels, 'bits' | 'kind'> {
+function readDepth(fields: TiffFields, samples: number): Pick<PixelFormat, 'bits' | 'kind'> {
   const depths = fields.numbers(Tag.bitsPerSample)?.slice(0, samples)
   if (depths?.[0] === 0 || (!depths && fields.directory.entries.has(Tag.bitsPerSample)))
     throw new CorruptImageError('its bit depth is missing')
@@ -61,7 +61,7 @@ function readDepth(fields: Fields, samples: number): Pick<Pixels, 'bits' | 'kind
   throw new UnsupportedImageError(`it has ${bits}-bit ${name}; convert it to integers of 8 or 16 bits`)
 }
 
-function readPhotometric(fields: Fields, codec: Codec, samples: number): number {
+function readPhotometric(fields: TiffFields, codec: Codec, samples: number): number {
   const guess = codec.startsWith('CCITT')
     ? Photometric.minIsWhite
     : samples < 3
@@ -76,7 +76,7 @@ function readPhotometric(fields: Fields, codec: Codec, samples: number): number 
   throw new UnsupportedImageError(`its photometric interpretation is ${OTHER_PHOTOMETRICS[stated] ?? stated}`)
 }
 
-function readSampleCount(fields: Fields): number {
+function readSampleCount(fields: TiffFields): number {
   const coloured = isOldJpeg(fields) && (fields.number(Tag.photometric) ?? Photometric.ycbcr) > Photometric.minIsBlack
   const samples = fields.number(Tag.samplesPerPixel) ?? (coloured ? 3 : 1)
   if (Number.isInteger(samples) && samples >= 1 && samples <= MAX_SAMPLES) return samples
@@ -84,7 +84,7 @@ function readSampleCount(fields: Fields): number {
 }
 
 /** It is text, with more digits than a float has, or too few. */
-function readNoData(fields: Fields, { bits, kind }: Pick<Pixels, 'bits' | 'kind'>): number | undefined {
+function readNoData(fields: TiffFields, { bits, kind }: Pick<PixelFormat, 'bits' | 'kind'>): number | undefined {
   const text = fields.bytes(Tag.noData)
   const stated = Number.parseFloat(text ? latin1(text) : '')
   const value = kind === 'float' && bits === 32 ? Math.fround(stated) : stated
@@ -93,7 +93,7 @@ function readNoData(fields: Fields, { bits, kind }: Pick<Pixels, 'bits' | 'kind'
 
 /** What puts the lowest value that a channel's samples can stand for at 0, and the highest at 1. */
 export function scalingOf(
-  { bits, kind, photometric, noData }: Pick<Pixels, 'bits' | 'kind' | 'photometric' | 'noData'>,
+  { bits, kind, photometric, noData }: Pick<PixelFormat, 'bits' | 'kind' | 'photometric' | 'noData'>,
   colour: number | 'alpha',
 ): WideSamples {
   const lab = photometric === Photometric.cieLab && colour !== 'alpha'
@@ -109,7 +109,7 @@ export function scalingOf(
   }
 }
 
-function readPalette(fields: Fields, bits: number): Uint8Array[] {
+function readPalette(fields: TiffFields, bits: number): Uint8Array[] {
   const map = fields.numbers(Tag.colourMap)
   if (!map?.some(Boolean) || map.length < 3 * 2 ** bits) throw new CorruptImageError('its palette is missing or short')
   const length = Math.floor(map.length / 3)
@@ -119,7 +119,7 @@ function readPalette(fields: Fields, bits: number): Uint8Array[] {
 }
 
 /** TIFF 6.0 sections 20 and 21. */
-export function ycbcrMatrix(fields: Fields, bits: number): number[] {
+export function ycbcrMatrix(fields: TiffFields, bits: number): number[] {
   const stated = (tag: number, count: number) => {
     const values = fields.numbers(tag)
     return values?.length === count && values.every(Number.isFinite) ? values : undefined
@@ -136,7 +136,7 @@ export function ycbcrMatrix(fields: Fields, bits: number): number[] {
   return [...weights, ...offsets]
 }
 
-function readYcbcr(fields: Fields, { bits, samples, planar }: Pick<Pixels, 'bits' | 'samples' | 'planar'>) {
+function readYcbcr(fields: TiffFields, { bits, samples, planar }: Pick<PixelFormat, 'bits' | 'samples' | 'planar'>) {
   const [across = 2, down = 2] = fields.numbers(Tag.ycbcrSubsampling) ?? []
   const matrix = ycbcrMatrix(fields, bits)
   if (![across, down].every((factor) => [1, 2, 4].includes(factor)))
@@ -150,7 +150,7 @@ function readYcbcr(fields: Fields, { bits, samples, planar }: Pick<Pixels, 'bits
 }
 
 /** Unlike the later kind, old-style JPEG follows the file's own coefficients and range. */
-function oldJpegMatrix(fields: Fields, planar: boolean): Pick<Pixels, 'matrix'> {
+function oldJpegMatrix(fields: TiffFields, planar: boolean): Pick<PixelFormat, 'matrix'> {
   const [black = 0, white = 255, zero = 128] = fields.numbers(Tag.referenceBlackWhite) ?? []
   const [red = 0.299] = fields.numbers(Tag.ycbcrCoefficients) ?? []
   const usual = (black === 0 && white === 255 && Math.abs(red - 0.299) < 0.002) || !(zero >= 64 && white > black)
@@ -158,19 +158,19 @@ function oldJpegMatrix(fields: Fields, planar: boolean): Pick<Pixels, 'matrix'> 
 }
 
 /** Whether its CIE Lab is relative to D65, as ImageMagick writes it. Without a word it is D50, as Photoshop does. */
-export function isD65Lab(fields: Fields): boolean {
+export function isD65Lab(fields: TiffFields): boolean {
   const [x, y] = fields.numbers(Tag.whitePoint) ?? []
   return fields.number(Tag.photometric) === Photometric.cieLab && Math.hypot(x - 0.3127, y - 0.329) < 0.005
 }
 
 /** The first extra sample that is alpha. Others are spare, such as a scanner's infrared or a saved selection. */
-function findAlpha(fields: Fields, extraSamples: number): { index: number; kind: Pixels['alpha'] } {
+function findAlpha(fields: TiffFields, extraSamples: number): { index: number; kind: PixelFormat['alpha'] } {
   const kinds = fields.numbers(Tag.extraSamples) ?? (extraSamples === 1 ? [STRAIGHT_ALPHA] : [])
   const index = kinds.slice(0, extraSamples).findIndex((kind) => kind === ASSOCIATED_ALPHA || kind === STRAIGHT_ALPHA)
   return { index, kind: index < 0 ? 'none' : kinds[index] === ASSOCIATED_ALPHA ? 'premultiplied' : 'straight' }
 }
 
-export function readPixels(fields: Fields, codec: Codec, littleEndian: boolean): Pixels {
+export function readPixels(fields: TiffFields, codec: Codec, littleEndian: boolean): PixelFormat {
   const samples = readSampleCount(fields)
   const stored = readDepth(fields, samples)
   // A codestream has its own depth, and its decoder gives 8 bits.

@@ -3,7 +3,7 @@ import { UnsupportedImageError } from '../../errors.ts'
 import { area, type Rect } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
 import { MAX_PASS_PIXELS } from '../shared/limits.ts'
-import { type ReadAhead, type SegmentWindow, shownPlanes } from './fetch.ts'
+import { type Batching, type SegmentWindow, shownPlanes } from './fetch.ts'
 import { bytesOfRows, type Image, lineOf, segmentsAcross } from './image.ts'
 import { segmentDecoderBytes } from './segment-decoder.ts'
 
@@ -18,7 +18,7 @@ const READ_AHEAD_BYTES = 16 << 20
 /** Uncompressed strips are cut into parts of this size, which fill batches evenly however long the strips are. */
 const PLAIN_PART_BYTES = 256 << 10
 
-export interface ReadPlan extends ReadAhead {
+export interface ReadPlan extends Batching {
   /** The most memory that reading and decoding hold, without the band. */
   readonly bytes: number
 }

@@ -2,9 +2,9 @@
 import type { Input, Tone } from '../../contracts/format.ts'
 import { budget, MB } from '../../runtime/budget.ts'
 import type { SampleRange } from '../shared/unpacker.ts'
-import type { Fields } from './file.ts'
+import type { TiffFields } from './file.ts'
 import type { Image } from './image.ts'
-import { type Pixels, scalingOf } from './pixels.ts'
+import { type PixelFormat, scalingOf } from './pixels.ts'
 import { planSurvey, sampleBytes } from './survey.ts'
 import { Photometric, Tag } from './tags.ts'
 
@@ -13,7 +13,8 @@ const MEASURED_BYTES = 16 * MB
 /** Floating-point copies of integer images keep the integers' range. */
 const USUAL_MAXIMA = [255, 65535]
 
-export const colourCount = ({ packing, alpha }: Pixels): number => packing.channels.length - (alpha === 'none' ? 0 : 1)
+export const colourCount = ({ packing, alpha }: PixelFormat): number =>
+  packing.channels.length - (alpha === 'none' ? 0 : 1)
 
 /** Whether the samples themselves are the amounts of light or ink that are shown. */
 export const isDirect = ({ codec, pixels: { photometric } }: Image): boolean =>
@@ -35,7 +36,7 @@ export async function measureSamples(input: Input, images: readonly Image[]): Pr
 }
 
 /** The range that the fields give, if it is narrower than that of the bit depth or the samples are floating point. */
-export function statedTone(fields: Fields, pixels: Pixels): Tone | undefined {
+export function statedTone(fields: TiffFields, pixels: PixelFormat): Tone | undefined {
   const { bits, kind } = pixels
   const { scale, offset } = scalingOf(pixels, 0)
   const between = (least: number, most: number) => {

@@ -3,7 +3,7 @@ import type { Input, Tone } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { Feed, type Pace, pacer } from '../shared/feed.ts'
 import { PLAIN_TONE, toneTable } from '../shared/tone.ts'
-import { type Rows, Unpacker, unpackerBytes } from '../shared/unpacker.ts'
+import { type KernelRows, Unpacker, unpackerBytes } from '../shared/unpacker.ts'
 import { codecBytes, decompressSegment, givesPartAlone } from './codecs.ts'
 import { type Fetched, type SegmentWindow, shownPlanes } from './fetch.ts'
 import { type Image, lineOf, segmentsAcross } from './image.ts'
@@ -106,7 +106,7 @@ export class SegmentDecoder {
   }
 
   /** Writes the next `rows` rows of the part. */
-  async read(to: Rows, rows: number): Promise<void> {
+  async read(to: KernelRows, rows: number): Promise<void> {
     const { ycbcrToRgb, unpremultiply, gather } = this.#kernel.exports
     const { alpha, matrix, subsampling, packing } = this.#image.pixels
     const { width } = this.#part
@@ -164,7 +164,7 @@ export class SegmentDecoder {
       else undoFloatDifferencing(at, segment.width, samples, sampleBytes, this.#scratch)
   }
 
-  async #readRows(to: Rows, rows: number): Promise<void> {
+  async #readRows(to: KernelRows, rows: number): Promise<void> {
     const { pixels } = this.#image
     const { x, width } = this.#part
     const alone = givesPartAlone(this.#image) || pixels.subsampling
@@ -197,7 +197,7 @@ export class SegmentDecoder {
     }
   }
 
-  async #readBlocks(to: Rows, rows: number, [across, down]: readonly number[]): Promise<void> {
+  async #readBlocks(to: KernelRows, rows: number, [across, down]: readonly number[]): Promise<void> {
     const { x, y: top, width } = this.#part
     const feed = this.#feeds[0] as Feed
     const line = this.#kernel.bytes(this.#buffer, lineOf(this.#image).bytes)

@@ -5,7 +5,7 @@ import { free, Lease, withLease } from '../../runtime/buffers.ts'
 import { type Canvas, canvasBytes, forEachRow, paintedBands, rgbaBands } from '../shared/canvas.ts'
 import { chunksOf, Feed, pacer } from '../shared/feed.ts'
 import { notePatch } from '../shared/patch.ts'
-import type { Frame, WebpLayout } from './describe.ts'
+import type { WebpFrame, WebpLayout } from './describe.ts'
 import { decodeBitstream, webpBytes } from './picture.ts'
 
 const SLAB_BYTES = 4 * MB
@@ -21,7 +21,7 @@ function blend(over: number, under: number): number {
   return mixed(0) | mixed(8) | mixed(16) | (Math.round(weight + rest) << 24)
 }
 
-function paintFrame(canvas: Canvas, frame: Frame, part: Rect, source: Uint32Array): void {
+function paintFrame(canvas: Canvas, frame: WebpFrame, part: Rect, source: Uint32Array): void {
   const { pixels } = canvas
   forEachRow(canvas, part, (to, y) => {
     const from = (y - frame.y) * frame.width + part.x - frame.x
@@ -79,7 +79,7 @@ async function* stillBands(master: Master<WebpLayout>, window: Rect): AsyncGener
 
 export function decodeWebpPage(master: Master<WebpLayout>, { window }: DecodeRequest): Decoding {
   const { layout, colour } = master.description
-  const bytesOf = (frame: Frame) =>
+  const bytesOf = (frame: WebpFrame) =>
     webpBytes(frame, frame.lossless || frame.alpha, frame.end - frame.start) + 2 * (frame.end - frame.start)
   const bytes = layout.frames.reduce((most, frame) => Math.max(most, bytesOf(frame)), 0)
   if (!layout.animated) return { bytes, bands: () => stillBands(master, window) }

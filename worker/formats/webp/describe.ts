@@ -12,7 +12,7 @@ import { flatPicture } from '../shared/flat.ts'
 import { checkFileSize, checkPage, MAX_ICC_BYTES, MAX_PAGES } from '../shared/limits.ts'
 import { type Bitstream, checkWebpSize, endsInZeros, findBitstream, type RiffChunk, riffChunks } from './picture.ts'
 
-export interface Frame extends Rect, Bitstream {
+export interface WebpFrame extends Rect, Bitstream {
   /** It replaces what is under it, having no alpha or not being blended. */
   readonly opaque: boolean
   readonly cleared: boolean
@@ -21,7 +21,7 @@ export interface Frame extends Rect, Bitstream {
 export interface WebpLayout {
   readonly animated: boolean
   /** Those that make up the page, in the order they are painted. */
-  readonly frames: readonly Frame[]
+  readonly frames: readonly WebpFrame[]
 }
 
 const MAX_FILE_BYTES = 32 * MB
@@ -31,7 +31,7 @@ const ALPHA_FLAG = 0x10
 const DISPOSE_FLAG = 1
 const NO_BLEND_FLAG = 2
 
-function readFrame(file: Buffer, { offset, length }: RiffChunk): Frame {
+function readFrame(file: Buffer, { offset, length }: RiffChunk): WebpFrame {
   if (offset + length > file.length) throw new CorruptImageError('it is truncated')
   const picture = findBitstream(file, offset + FRAME_HEADER_BYTES, offset + length)
   const [x, y] = [0, 3].map((at) => 2 * file.readUIntLE(offset + at, 3))
@@ -65,7 +65,7 @@ function parse(file: Buffer, page: number): Description<WebpLayout> {
     extended?.length === 10
       ? { width: extended.readUIntLE(4, 3) + 1, height: extended.readUIntLE(7, 3) + 1 }
       : frames[0]
-  const fits = (frame: Frame) => frame.x + frame.width <= size.width && frame.y + frame.height <= size.height
+  const fits = (frame: WebpFrame) => frame.x + frame.width <= size.width && frame.y + frame.height <= size.height
   if (animated ? !frames.every(fits) : !sameSize(size, frames[0]))
     throw new CorruptImageError('its WebP sizes disagree')
   checkWebpSize(size, animated || frames[0].lossless || frames[0].alpha)
