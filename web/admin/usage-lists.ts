@@ -34,7 +34,7 @@ function failureRow({ identifier, status, cause, count: times, last }: Failure):
   return [
     identifier ? inspectorLink(identifier, identifier) : '–',
     element('span', {}, pill(String(status), status >= 500 ? 'danger' : 'warning'), ` ${cause}`),
-    count(times),
+    plural(times, 'time'),
     `${duration(Math.max(0, Date.now() - Date.parse(last)))} ago`,
   ]
 }
@@ -48,7 +48,7 @@ export function showLists(usage: PanelUsage): void {
   byId('top-images').replaceChildren(orNone(images, 'None yet.', element('ol', { className: 'gallery' }, ...images)))
 
   const failures = usage.errors.toSorted((a, b) => Number(b.status >= 500) - Number(a.status >= 500)).map(failureRow)
-  const failureTable = table(['Identifier', 'Cause', 'Times', 'Last'], failures, 'failures stacking')
+  const failureTable = table(['Identifier', 'Cause', 'Seen', 'Last'], failures, 'failures stacking')
   byId('failures').replaceChildren(orNone(failures, 'Nothing has failed.', failureTable))
 
   for (const [ranking, heading] of Object.entries({ agents: 'User agent', referrers: 'Site' })) {

@@ -18,10 +18,13 @@ function showFigures({ totals, estimate, ceilings }: PanelUsage): void {
     figure('Requests', count(requests), `${count(serverErrors(totals))} failed on the server`),
     figure('From a cache', share(totals.cacheHits, lookups(totals)), 'of images and info.json'),
     figure('Megapixels of work', count(Math.round(totals.megapixels)), reads),
-    figure('A month like this', dollars(estimate.dollars), 'An estimate; the method is below'),
-    ...ceilings.map(({ setting, used, limit }) =>
-      figure(setting, share(used, limit), `${count(Math.round(used))} of ${count(limit)} today`, used / limit),
-    ),
+    figure('A month like this', dollars(estimate.dollars), 'Estimated as below'),
+  )
+  byId('ceilings').replaceChildren(
+    ...ceilings.map(({ setting, what, used, limit }) => {
+      const note = `${count(+used.toFixed(1))} of ${count(limit)} megapixels, by ${setting}`
+      return figure(`Today's ceiling on ${what}`, share(used, limit), note, used / limit)
+    }),
   )
   const warnings = ceilings.flatMap(({ warning }) => warning ?? [])
   byId('ceiling-warnings').replaceChildren(

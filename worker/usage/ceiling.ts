@@ -27,13 +27,13 @@ const warned = new Map<string, number>()
 
 function stateOf({ setting, what }: Ceiling, settings: Settings, used: number): CeilingState {
   const limit = settings[setting]
-  if (used < WARNING_SHARE * limit) return { setting, limit, used }
+  if (used < WARNING_SHARE * limit) return { setting, what, limit, used }
   const refused = settings['usage.count_only'] ? 'would be refused' : 'are refused'
   const warning =
     used < limit
       ? `Today's ${what} have used over ${100 * WARNING_SHARE}% of ${setting}`
       : `${setting} is used up: ${what} ${refused} until midnight UTC`
-  return { setting, limit, used, warning }
+  return { setting, what, limit, used, warning }
 }
 
 /** The ceilings that are set, against one day's work. */

@@ -58,6 +58,8 @@ export interface LedgerReport extends Record<RankingName, { name: string; count:
 
 export interface CeilingState {
   readonly setting: string
+  /** The images that it covers. */
+  readonly what: string
   readonly limit: number
   readonly used: number
   /** Set from 80% on. */
