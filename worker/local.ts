@@ -2,10 +2,13 @@ import { lifecycles } from './app.ts'
 import type { Env } from './contracts/scope.ts'
 import { SETTLED, STARTING, STOPPING } from './local-events.ts'
 
-type Handler = ExportedHandler<Env> & Required<Pick<ExportedHandler<Env>, 'fetch'>>
+type WorkerHandlers = ExportedHandler<Env> & Required<Pick<ExportedHandler<Env>, 'fetch'>>
 
 /** Does for `edgeloupe serve` what Cloudflare's edge does for a deployment. It is no part of a deployed Worker. */
-export function servedLocally(server: Handler, { addClientAddress }: { addClientAddress: boolean }): Handler {
+export function servedLocally(
+  server: WorkerHandlers,
+  { addClientAddress }: { addClientAddress: boolean },
+): WorkerHandlers {
   return {
     fetch(request, env, context) {
       // Only the user's own code reads the address, and copying each request has a price.

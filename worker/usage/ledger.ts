@@ -15,7 +15,7 @@ const LISTED_NAMES = 25
 /** Enough for minutes of a thousand isolates, which repeat a batch that got no answer at their next report. */
 const REMEMBERED_BATCHES = 20_000
 
-type Step = keyof typeof STEPS
+type TimeStep = keyof typeof STEPS
 
 /** What one isolate has counted since its last report. */
 export interface UsageBatch {
@@ -33,10 +33,10 @@ interface Summary {
   failures: Failure[]
 }
 
-const startOf = (step: Step, time: number, stepsBack = 0) =>
+const startOf = (step: TimeStep, time: number, stepsBack = 0) =>
   (Math.floor(time / STEPS[step].ms) - stepsBack) * STEPS[step].ms
 
-const keyOf = (step: Step, start: number) => `${ROOT}${step}/${new Date(start).toISOString()}`
+const keyOf = (step: TimeStep, start: number) => `${ROOT}${step}/${new Date(start).toISOString()}`
 
 /** The deployment's use: one row for each hour and each day. Batches are merged in memory until `save`. */
 export class Ledger {
@@ -99,7 +99,7 @@ export class Ledger {
     }
   }
 
-  *#latest(step: Step, steps: number, now: number) {
+  *#latest(step: TimeStep, steps: number, now: number) {
     for (let back = steps - 1; back >= 0; back--) {
       const start = startOf(step, now, back)
       const key = keyOf(step, start)
@@ -107,7 +107,7 @@ export class Ledger {
     }
   }
 
-  #current(step: Step, now: number): Tally {
+  #current(step: TimeStep, now: number): Tally {
     const key = keyOf(step, startOf(step, now))
     let tally = this.#open.get(key)
     if (!tally) {
