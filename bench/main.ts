@@ -7,12 +7,14 @@ import { cold } from './suites/cold.ts'
 import { download } from './suites/download.ts'
 import { far } from './suites/far.ts'
 import { flat } from './suites/flat.ts'
+import { libraries } from './suites/libraries.ts'
 import { load } from './suites/load.ts'
+import { memory } from './suites/memory.ts'
 import { scale } from './suites/scale.ts'
 import { tiles } from './suites/tiles.ts'
 import { usage } from './suites/usage.ts'
 
-const SUITES: Record<string, Suite> = { tiles, cold, far, flat, download, scale, load, usage }
+const SUITES: Record<string, Suite> = { tiles, cold, far, flat, download, scale, load, memory, usage, libraries }
 
 program
   .name('npm run bench --')
@@ -35,7 +37,7 @@ const options = { folder, seed: Number(seed), runs: Number(runs), seconds: Numbe
 for (const name of program.processedArgs[0]) {
   const suite = SUITES[name]
   const masters = suite.masters.filter((master) => !only || only.split(',').includes(master))
-  if (!masters.length) continue
+  if (suite.masters.length > 0 && masters.length === 0) continue
   await makeMasters(folder, [...masters, ...(suite.yardsticks ?? [])], picture)
   const rows = await suite.run(masters, options)
   console.log(`\n## ${name}\n\n${markdownTable(rows)}`)

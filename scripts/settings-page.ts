@@ -10,11 +10,11 @@ export const SETTINGS_PAGE = join(import.meta.dirname, '../docs/reference/settin
 
 const INTRODUCTION = `# Settings
 
-<!-- Generated from worker/config/groups by \`node scripts/settings-page.ts\`. Edit those files, not this one. -->
+<!-- Generated from worker/settings/groups by \`npm run docs:settings\`. Edit those files, not this one. -->
 
 Settings keep Cantaloupe's names wherever it has one. Each takes its value from the first of these that gives one:
 
-1. **The environment**: \`[vars]\` in wrangler.toml, \`wrangler secret put\`, or \`--set key=value\` locally. A variable's name is the key in upper case with \`_\` for every other character, so \`endpoint.iiif.2.enabled\` is \`ENDPOINT_IIIF_2_ENABLED\`.
+1. **The environment**: \`[vars]\` in wrangler.toml, \`wrangler secret put\`, or \`--set key=value\` locally. A variable's name is the key in upper case with \`_\` for every other character, so \`endpoint.iiif.2.enabled\` is \`ENDPOINT_IIIF_2_ENABLED\`. Any other case or punctuation, dotted TOML keys and the prefix \`EDGELOUPE_\` are understood too, and [a near miss is caught](access.md#slips-in-the-settings).
 2. **Stored settings**, changed in the control panel or by \`PUT /configuration\`: see [Administration](administration.md).
 3. **The default** below.
 

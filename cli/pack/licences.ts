@@ -32,6 +32,7 @@ const UNCARRIED: Notice[] = [
     licence: 'IJG',
     remark: 'This software is based in part on the work of the Independent JPEG Group.',
   },
+  { name: 'The Rust crates png and fdeflate', licence: 'Apache-2.0' },
   { name: 'Little CMS', licence: 'MIT', holders: ['1998-2022 Marti Maria Saguer'] },
   {
     name: 'FreeType',
@@ -57,9 +58,9 @@ const section = (title: string, text: string) => `===== ${title} =====\n\n${text
 
 /** The npm packages that build/ holds copies from. AssemblyScript's standard library is in our kernels. */
 export function copiedPackages(): string[] {
-  const paths: string[] = find('wasm/codecs/*.json').map((recipe) => JSON.parse(read(recipe)).wasm)
+  const paths: string[] = find('wasm/codecs/*.json').map((file) => JSON.parse(read(file)).wasm)
   const codecs = paths.flatMap((path) => path.match(/^(?:@[^/]+\/)?[^/]+/) ?? [])
-  return [...new Set([...codecs, '@expo-google-fonts/arimo', 'openseadragon', 'assemblyscript'])]
+  return [...new Set([...codecs, '@expo-google-fonts/arimo', 'openseadragon', 'uplot', 'assemblyscript'])]
 }
 
 function carriedBy(name: string): string[] {
