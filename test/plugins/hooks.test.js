@@ -1,12 +1,17 @@
 import assert from 'node:assert/strict'
 import { after, test } from 'node:test'
+import { labelsOf } from '../support/books.js'
 import { fromPixels, picture } from '../support/pixels.js'
 import { startServer } from '../support/server.js'
 
 const worker = 'test/support/workers/hooks.js'
 const original = fromPixels(picture(40, 30))
 const files = { 'a.png': await original.clone().png().toBuffer(), 'a.jpg': await original.jpeg().toBuffer() }
-const settings = { 'endpoint.api.enabled': true, 'endpoint.api.secret': 'secret' }
+const settings = {
+  'endpoint.api.enabled': true,
+  'endpoint.api.secret': 'secret',
+  'endpoint.presentation.enabled': true,
+}
 const server = await startServer({ worker, files, settings })
 after(() => server.stop())
 
@@ -27,7 +32,8 @@ test('the last plugin is outermost, on public paths and their errors, and never 
   assert.equal(await wrappers('/images/iiif/3/a.jpg/info.json'), 'first /iiif/3, second /iiif/3')
   assert.equal(await wrappers('/images/iiif/1/missing/info.json'), 'first /iiif/1, second /iiif/1')
   assert.equal(await wrappers('/images'), 'first /, second /')
-  for (const path of ['status', 'health', 'admin/stats.json']) assert.equal(await wrappers(`/images/${path}`), null)
+  for (const path of ['status', 'health', 'admin/stats.json', 'admin/browse'])
+    assert.equal(await wrappers(`/images/${path}`), null)
 })
 
 test('a wrapper may change the request, or answer in its own way', async () => {
@@ -35,6 +41,12 @@ test('a wrapper may change the request, or answer in its own way', async () => {
   const replaced = await server.get('/images/iiif/2/missing/info.json')
   assert.deepEqual([replaced.status, replaced.headers.get('X-Wrapped')], [302, null])
   assert.equal((await server.get('/images/iiif/3/old-name/info.json')).status, 404)
+})
+
+test('a streamer that lists has manifests and collections', async () => {
+  const labels = async (name) => labelsOf(await server.json(`/images/presentation/3/vault/${name}.json`))
+  assert.deepEqual(await labels('manifest'), ['9', '10', 'é'])
+  assert.deepEqual(await labels('collection'), ['vault', 'deep'])
 })
 
 test('streamers and decoders are tried in order, before the built-in ones', async () => {

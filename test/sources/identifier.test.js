@@ -3,6 +3,7 @@ import { it } from 'node:test'
 import fc from 'fast-check'
 import { clientUrl } from '../../worker/sources/http.ts'
 import { canonicalIdentifier } from '../../worker/sources/identifier.ts'
+import { identifierOfKey } from '../../worker/sources/listing.ts'
 import { createScope } from '../support/direct.js'
 import { respelling } from '../support/source-suite.js'
 
@@ -55,4 +56,16 @@ it('URLs that reach one file of a lenient server look the same to the delegate',
   })
   fc.assert(property, { seed: 13, numRuns: 500 })
   assert.ok(reached > 100)
+})
+
+it('a key in the bucket is turned back into its identifier', () => {
+  const lookup = {
+    'R2Source.BasicLookupStrategy.path_prefix': 'in/',
+    'R2Source.BasicLookupStrategy.path_suffix': '.jp2',
+  }
+  const keys = ['in/e\u0301.jp2', 'in/a.zip', 'in/a.tif', 'out/a.jp2', 'in/._a.jp2']
+  assert.deepEqual(
+    keys.map((key) => identifierOfKey(key, createScope(lookup))),
+    ['é', 'a.zip/', undefined, undefined, undefined],
+  )
 })

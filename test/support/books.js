@@ -26,7 +26,7 @@ export const pdfOf = (pages) =>
   )
 
 export const tiffOf = (pages) =>
-  writeTiff(pages.map(([width, height]) => tiffImage({ ...flat(width, height, [9, 9, 9]), bits: 8 })))
+  writeTiff(pages.map(([width, height]) => tiffImage({ ...flat(width, height, [9, 9, 9]), samples: 3, bits: 8 })))
 
 export const labelsOf = ({ items }) => items.map(({ label }) => Object.values(label)[0][0])
 

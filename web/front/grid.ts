@@ -1,6 +1,6 @@
 // A folder as a grid of thumbnails, which grows as one scrolls.
 import type { BrowsedItem } from '../../worker/presentation/browsed.ts'
-import { addressOf } from './address.ts'
+import { linkTo } from './address.ts'
 import { fetchFolder } from './api.ts'
 import { byId, create } from './elements.ts'
 import { showUrl } from './links.ts'
@@ -28,10 +28,10 @@ function card({ kind, identifier, name, thumbnail }: BrowsedItem): HTMLElement {
   if (thumbnail) picture.append(create('img', { loading: 'lazy', alt: '', src: thumbnail, onerror: showNone }))
   else showNone()
   const label = KIND_NAMES[kind] || (/\.pdf$/i.test(name) ? 'PDF' : '')
-  const caption = create('span', { className: 'caption' }, create('span', { className: 'name' }, name))
-  if (label) caption.append(create('span', { className: 'kind' }, label))
-  const href = addressOf(kind === 'master' ? { id: identifier } : { folder: identifier })
-  return create('li', {}, create('a', { href, className: kind, title: name }, picture, caption))
+  const captions = [create('span', { className: 'name' }, name)]
+  if (label) captions.push(create('span', { className: 'kind' }, label))
+  const href = linkTo(kind === 'master' ? { id: identifier } : { folder: identifier })
+  return create('li', {}, create('a', { href, className: kind, title: name }, picture, ...captions))
 }
 
 function emptiness({ folder, start }: Listing): string {
@@ -137,11 +137,12 @@ export function enableGrid(): void {
     timer = setTimeout(() => {
       if (!listing || section.hidden) return
       const start = search.value.trimStart()
-      history.replaceState(null, '', addressOf({ folder: listing.folder, start }))
+      history.replaceState(null, '', linkTo({ folder: listing.folder, start }))
       list(listing.folder, start)
     }, SEARCH_DELAY_MS)
   })
   section.tabIndex = -1
+  for (const hidden of section.querySelectorAll<HTMLElement>('input[readonly]')) hidden.tabIndex = -1
   section.addEventListener('keydown', moveFocus)
   byId('more').addEventListener('click', loadMore)
 }

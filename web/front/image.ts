@@ -1,10 +1,10 @@
 // One image: its info.json into the viewer, and its place among pages and files into the controls.
 import type { BrowsedFile } from '../../worker/presentation/browsed.ts'
+import { fetchInfo } from './access.ts'
 import { fetchFile, refusalOf } from './api.ts'
 import { byId, say } from './elements.ts'
 import { showUrl } from './links.ts'
 import { hidePager, showPager } from './pager.ts'
-import { clearImage, showImage } from './viewer.ts'
 
 export interface WantedImage {
   /** As it was typed, perhaps with a page or a scale constraint. */
@@ -16,11 +16,19 @@ export interface WantedImage {
 
 let loading = new AbortController()
 let lastFile: BrowsedFile | undefined
+let viewer: typeof import('./viewer.ts') | undefined
+
+/** OpenSeadragon fits an image to the size that it last saw, so it starts, and gets a frame, once its pane is shown. */
+async function shownViewer() {
+  viewer ??= await import('./viewer.ts')
+  await new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)))
+  return viewer
+}
 
 export function closeImage(): void {
   loading.abort()
   loading = new AbortController()
-  clearImage()
+  viewer?.clearImage()
 }
 
 async function showPlace({ name, page }: WantedImage, signal: AbortSignal): Promise<void> {
@@ -50,11 +58,14 @@ export async function openImage(wanted: WantedImage): Promise<void> {
   showPlace(wanted, signal)
   try {
     const query = page ? `?${new URLSearchParams({ page })}` : ''
-    const response = await fetch(`${location.origin}${endpoint}/${encodeURIComponent(name)}/info.json${query}`, {
+    const response = await fetchInfo(
+      `${location.origin}${endpoint}/${encodeURIComponent(name)}/info.json${query}`,
       signal,
-    })
+    )
     if (!response.ok) return say(await refusalOf(response))
     const info = await response.json()
+    const { showImage } = await shownViewer()
+    signal.throwIfAborted()
     say('')
     const { width, height } = info
     showImage({ id: info.id ?? info['@id'], version, width, height }, info)

@@ -1,4 +1,4 @@
-import { addressOf, currentPlace, goTo } from './address.ts'
+import { currentAddress, goTo, linkTo } from './address.ts'
 import { byId } from './elements.ts'
 import { enableGrid, hideFolder, showFolder } from './grid.ts'
 import { closeImage, openImage } from './image.ts'
@@ -16,7 +16,7 @@ function followAddress(): void {
   // A change of fragment alone also comes here, and only moves the view.
   if (location.search === followed) return
   followed = location.search
-  const { folder, start = '', id, page, v } = currentPlace()
+  const { folder, start = '', id, page, v } = currentAddress()
   const name = id ?? (folder === undefined ? choices[0]?.value : undefined) ?? ''
   if ([...versionField.options].some(({ value }) => value === v)) versionField.value = String(v)
   identifierField.value = name
@@ -39,7 +39,7 @@ function followAddress(): void {
 function open(id: string, page?: string): void {
   followed = undefined
   const isFolder = listsFolders && /\/$|\.(zip|cbz)$/i.test(id)
-  goTo(addressOf({ ...(isFolder ? { folder: id.replace(/\/?$/, '/') } : { id, page }), v: versionField.value }))
+  goTo(linkTo({ ...(isFolder ? { folder: id.replace(/\/?$/, '/') } : { id, page }), v: versionField.value }))
 }
 
 /** The page's own links change its state without loading it again. A click that asks for a new tab is left alone. */
@@ -59,8 +59,8 @@ byId('open').addEventListener('submit', (event) => {
   open(identifierField.value)
 })
 versionField.addEventListener('change', () => {
-  if (identifierField.value) open(identifierField.value, currentPlace().page)
-  else goTo(addressOf({ ...currentPlace(), v: versionField.value }))
+  if (identifierField.value) open(identifierField.value, currentAddress().page)
+  else goTo(linkTo({ ...currentAddress(), v: versionField.value }))
 })
 for (const choice of choices) choice.addEventListener('click', () => open(choice.value))
 addEventListener('click', followLink)

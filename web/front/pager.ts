@@ -1,12 +1,12 @@
 // The page controls: through the pages of a file, and on through the files of its folder.
 import type { BrowsedFile } from '../../worker/presentation/browsed.ts'
-import { addressOf, goTo, type Place } from './address.ts'
+import { goTo, linkTo, type PageAddress } from './address.ts'
 import { byId } from './elements.ts'
 
 const pageField = byId<HTMLInputElement>('page')
 const buttons = { previous: byId<HTMLButtonElement>('previous'), next: byId<HTMLButtonElement>('next') }
 let identifier = ''
-let places: { previous?: Place; next?: Place } = {}
+let places: { previous?: PageAddress; next?: PageAddress } = {}
 
 /** Without a file the controls stay where they are, and do nothing, so that the focus is not lost between pages. */
 export function showPager(file?: BrowsedFile, page = 1): void {
@@ -33,14 +33,14 @@ export function hidePager(): void {
 
 function step(way: 'previous' | 'next'): void {
   const place = places[way]
-  if (place) goTo(addressOf(place))
+  if (place) goTo(linkTo(place))
 }
 
 export function enablePager(): void {
   for (const way of ['previous', 'next'] as const) buttons[way].addEventListener('click', () => step(way))
   byId('pager').addEventListener('submit', (event) => {
     event.preventDefault()
-    if (identifier) goTo(addressOf({ id: identifier, page: pageField.value }))
+    if (identifier) goTo(linkTo({ id: identifier, page: pageField.value }))
   })
   addEventListener('keydown', (event) => {
     if (!['PageUp', 'PageDown'].includes(event.key) || event.ctrlKey || byId('pager').hidden) return

@@ -1,4 +1,4 @@
-import { addressOf } from './address.ts'
+import { linkTo } from './address.ts'
 import { byId, create } from './elements.ts'
 
 /** The way from the top folder to a folder or an image. */
@@ -7,7 +7,7 @@ export function showTrail(path: string, linked: boolean): void {
   const items = steps.map((step, depth) => {
     const name = step.replace(/(?<!:\/*)\/$/, '') || 'All images'
     if (depth === steps.length - 1) return create('li', { ariaCurrent: 'page' }, name)
-    return create('li', {}, create('a', { href: addressOf({ folder: steps.slice(0, depth + 1).join('') }) }, name))
+    return create('li', {}, create('a', { href: linkTo({ folder: steps.slice(0, depth + 1).join('') }) }, name))
   })
   byId('trail').replaceChildren(...(linked ? items : items.slice(-1)))
   document.title = path ? `${items[items.length - 1].textContent} · Edgeloupe` : 'Edgeloupe'

@@ -35,7 +35,7 @@ export interface PackedData {
   readonly crc: number
 }
 
-interface Packed {
+interface DeflatedMember {
   readonly archive: StoredFile
   readonly data: PackedData
   readonly scope: Scope
@@ -45,10 +45,14 @@ const smallMembers = new MemoryCache<Uint8Array>('unpacked members', 6 * MB)
 const unpacking = new SingleFlight<Uint8Array>()
 const copying = new SingleFlight<void>()
 
-const nameOf = ({ archive, data }: Packed) => digest(archive.location, data.archiveVersion, data.offset)
+const nameOf = ({ archive, data }: DeflatedMember) => digest(archive.location, data.archiveVersion, data.offset)
 
 /** The member up to `end` at least. All of it is checked against its size and checksum before the last chunk is given. */
-async function* inflated({ archive, data }: Packed, end: number, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+async function* inflated(
+  { archive, data }: DeflatedMember,
+  end: number,
+  signal: AbortSignal,
+): AsyncGenerator<Uint8Array> {
   const range = { offset: data.offset, length: Math.min(data.packedSize, 2 * end + PACKED_CHUNK_BYTES / 4) }
   async function* packed() {
     yield ZLIB_HEADER
@@ -95,7 +99,7 @@ async function* cut(source: AsyncIterable<Uint8Array> | Uint8Array[], range: Byt
 }
 
 /** All of a small member, or undefined if there is no room for it just now. */
-async function fromMemory(packed: Packed, signal: AbortSignal): Promise<Uint8Array | undefined> {
+async function fromMemory(packed: DeflatedMember, signal: AbortSignal): Promise<Uint8Array | undefined> {
   const { data, scope } = packed
   const name = nameOf(packed)
   const known = smallMembers.get(name)
@@ -114,7 +118,7 @@ async function fromMemory(packed: Packed, signal: AbortSignal): Promise<Uint8Arr
   }
 }
 
-async function storeCopy(packed: Packed, bucket: R2Bucket, key: string): Promise<void> {
+async function storeCopy(packed: DeflatedMember, bucket: R2Bucket, key: string): Promise<void> {
   const { readable, writable } = new FixedLengthStream(packed.data.size)
   const writer = writable.getWriter()
   const fill = async () => {
@@ -138,7 +142,7 @@ async function storeCopy(packed: Packed, bucket: R2Bucket, key: string): Promise
 }
 
 /** The unpacked copy of a large member, under a key that purges and the daily sweep know. */
-function copyIn(bucket: R2Bucket, packed: Packed) {
+function copyIn(bucket: R2Bucket, packed: DeflatedMember) {
   const { data, scope } = packed
   const item = nameOf(packed)
   const key = `${folderOf(item, generationOf(sharedState().generations, item))}unpacked/${COPY_FORMAT}`
@@ -159,7 +163,7 @@ export const unpackedSlowly = ({ size }: PackedData, scope: Scope): boolean =>
   size > MAX_IN_MEMORY && !copyBucket(scope)
 
 /** A range that lies inside a deflated member, in chunks. */
-export async function* unpack(packed: Packed, range: ByteRange, chunkBytes: number, signal: AbortSignal) {
+export async function* unpack(packed: DeflatedMember, range: ByteRange, chunkBytes: number, signal: AbortSignal) {
   const { data, scope } = packed
   const end = range.offset + range.length
   const isHead = end <= HEAD_BYTES && data.size > HEAD_BYTES

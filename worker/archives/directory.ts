@@ -12,10 +12,10 @@ import {
   damaged,
   findDirectory,
   MAX_ENTRIES,
-  type Member,
   parseCentralHeader,
   TAIL_BYTES,
   tooManyEntries,
+  type ZipMember,
 } from './zip.ts'
 
 const CHUNK_BYTES = 256 << 10
@@ -23,13 +23,13 @@ const CHUNK_BYTES = 256 << 10
 const MEMBER_BYTES = 130
 
 /** The members of one version of an archive. */
-export interface Directory {
+export interface ZipDirectory {
   readonly stat: FileStat
-  readonly members: ReadonlyMap<string, Member>
+  readonly members: ReadonlyMap<string, ZipMember>
 }
 
-const directories = new MemoryCache<Directory>('archive directories', 20 * MB)
-const reading = new SingleFlight<Directory>()
+const directories = new MemoryCache<ZipDirectory>('archive directories', 20 * MB)
+const reading = new SingleFlight<ZipDirectory>()
 
 /** Whether asking again would be no use. */
 export const isUnreadableArchive = (error: unknown): error is HttpError =>
@@ -48,7 +48,7 @@ async function readMembers(archive: StoredFile, { size, version }: FileStat, sig
       ? [tail.subarray(range.offset - tailRange.offset).subarray(0, range.length)]
       : streamFrom(archive, range, CHUNK_BYTES, { version, signal })
 
-  const members = new Map<string, Member>()
+  const members = new Map<string, ZipMember>()
   let unparsed: Buffer = Buffer.alloc(0)
   // Archivers that know no ZIP64 let the count of entries wrap around, so the directory's length is what ends it.
   let entries = 0
@@ -67,11 +67,11 @@ async function readMembers(archive: StoredFile, { size, version }: FileStat, sig
 }
 
 /** The directory that this isolate read last. The archive may have changed since. */
-export const recallDirectory = (archive: StoredFile, { cache }: Scope): Directory | undefined =>
+export const recallDirectory = (archive: StoredFile, { cache }: Scope): ZipDirectory | undefined =>
   cache.read ? directories.get(archive.location) : undefined
 
 /** The directory of the archive as it is now: one read if it is known, and otherwise two or three. */
-export async function readDirectory(archive: StoredFile, scope: Scope): Promise<Directory> {
+export async function readDirectory(archive: StoredFile, scope: Scope): Promise<ZipDirectory> {
   const stat = await statFile(archive, scope)
   const known = recallDirectory(archive, scope)
   if (known?.stat.version === stat.version) return known

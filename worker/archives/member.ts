@@ -6,9 +6,9 @@ import { free } from '../runtime/buffers.ts'
 import { notFound } from '../storage/failures.ts'
 import { isStreamed, type ReadOptions, type StreamedFile } from '../storage/streamed-file.ts'
 import { type PackedData, unpack, unpackedSlowly } from './deflated.ts'
-import { type Directory, readDirectory, recallDirectory } from './directory.ts'
+import { readDirectory, recallDirectory, type ZipDirectory } from './directory.ts'
 import { readFrom, streamFrom } from './stream-from.ts'
-import { DEFLATED, damaged, ENCRYPTED, LOCAL_HEADER_BYTES, localHeaderLength, type Member, STORED } from './zip.ts'
+import { DEFLATED, damaged, ENCRYPTED, LOCAL_HEADER_BYTES, localHeaderLength, STORED, type ZipMember } from './zip.ts'
 
 const MAX_DEFLATED_BYTES = 512 << 20
 /** Deflate cannot pack more bytes than this into one. */
@@ -19,23 +19,23 @@ const HEADER_SLACK = 2048
 const METHOD_NAMES: Record<number, string> = { 9: 'Deflate64', 12: 'bzip2', 14: 'LZMA', 93: 'Zstandard', 95: 'XZ' }
 
 /** All that a read needs to know. A member's version spells it out, so a pinned read never needs the directory. */
-interface Placed extends PackedData {
+interface MemberLocation extends PackedData {
   readonly method: number
 }
 
 const VERSION_FORMAT = 'zip1'
 
-const versionOf = ({ method, offset, packedSize, size, crc, archiveVersion }: Placed) =>
+const versionOf = ({ method, offset, packedSize, size, crc, archiveVersion }: MemberLocation) =>
   [VERSION_FORMAT, method, offset, packedSize, size, crc, archiveVersion].join(' ')
 
-function placedAt(version = ''): Placed {
+function placedAt(version = ''): MemberLocation {
   const [format, ...fields] = version.split(' ')
   if (format !== VERSION_FORMAT) throw new SourceChangedError()
   const [method, offset, packedSize, size, crc] = fields.map(Number)
   return { method, offset, packedSize, size, crc, archiveVersion: fields.slice(5).join(' ') }
 }
 
-function checkReadable({ method, size, packedSize, headerOffset }: Member, archiveSize: number): void {
+function checkReadable({ method, size, packedSize, headerOffset }: ZipMember, archiveSize: number): void {
   if (method === ENCRYPTED) throw new UnsupportedImageError('its archive is encrypted')
   if (method !== STORED && method !== DEFLATED)
     throw new UnsupportedImageError(
@@ -57,22 +57,22 @@ const cutAt = (size: number, { offset, length }: ByteRange): ByteRange => ({
 
 /** The member called `name`. Its first read finds it; every later one is a single read of the archive. */
 export function memberFile(archive: StoredFile, name: string, scope: Scope): StreamedFile {
-  let lastPlaced: Placed | undefined
+  let lastPlaced: MemberLocation | undefined
 
-  function stream(placed: Placed, range: ByteRange, chunkBytes: number, options: ReadOptions) {
+  function stream(placed: MemberLocation, range: ByteRange, chunkBytes: number, options: ReadOptions) {
     lastPlaced = placed
     if (placed.method === DEFLATED) return unpack({ archive, data: placed, scope }, range, chunkBytes, options.signal)
     const inArchive = { offset: placed.offset + range.offset, length: range.length }
     return streamFrom(archive, inArchive, chunkBytes, { ...options, version: placed.archiveVersion })
   }
 
-  async function readPlaced(placed: Placed, wanted: ByteRange, options: ReadOptions) {
+  async function readPlaced(placed: MemberLocation, wanted: ByteRange, options: ReadOptions) {
     const range = cutAt(placed.size, wanted)
     const [bytes] = range.length > 0 ? await Array.fromAsync(stream(placed, range, range.length, options)) : []
     return { size: placed.size, version: versionOf(placed), bytes: bytes ?? new Uint8Array(0) }
   }
 
-  async function readListed({ stat, members }: Directory, wanted: ByteRange, options: ReadOptions) {
+  async function readListed({ stat, members }: ZipDirectory, wanted: ByteRange, options: ReadOptions) {
     const member = members.get(name)
     if (!member) throw notFound()
     checkReadable(member, stat.size)

@@ -31,7 +31,7 @@ export const DEFLATED = 8
 /** The method of WinZip's AES, and here of every encrypted member. */
 export const ENCRYPTED = 99
 
-export interface Member {
+export interface ZipMember {
   readonly method: number
   readonly crc: number
   readonly packedSize: number
@@ -89,7 +89,7 @@ function extraField(extra: Buffer, id: number): Buffer | undefined {
 const isSymbolicLink = (header: Buffer) => header[5] === 3 && header.readUInt32LE(38) >>> 28 === 0o12
 
 /** The central header that `bytes` start with, or undefined if they end inside it. Only files have a `name`. */
-export function parseCentralHeader(bytes: Buffer): { length: number; name?: string; member: Member } | undefined {
+export function parseCentralHeader(bytes: Buffer): { length: number; name?: string; member: ZipMember } | undefined {
   if (bytes.length < CENTRAL_HEADER_BYTES) return undefined
   if (bytes.readUInt32LE(0) !== CENTRAL_HEADER) throw damaged('has a broken directory')
   const nameEnd = CENTRAL_HEADER_BYTES + bytes.readUInt16LE(28)

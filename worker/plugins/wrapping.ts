@@ -25,6 +25,8 @@ export const wrapping =
     const handlers = handlersOf(scope)
     if (!handlers?.size) return next()
     const path = new URL(c.req.url).pathname.slice(mountPath(c).length)
+    // The administrator's browser stands among the public routes, but its credentials are not for plugins.
+    if (/^\/admin\/browse(\.json)?$/.test(path)) return next()
     const handler = handlers.get(findMount(scope.settings, path)?.prefix || FALLBACK_PATTERN)
     if (!handler) return next()
 

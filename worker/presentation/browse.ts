@@ -6,16 +6,16 @@ import { HttpError } from '../errors.ts'
 import { openMaster, reopenMaster } from '../serve/master.ts'
 import { rulesOf } from '../settings/rules.ts'
 import { canonicalIdentifier } from '../sources/identifier.ts'
-import type { Entry } from '../sources/listing.ts'
+import type { ListEntry } from '../sources/listing.ts'
 import { locate } from '../sources/locate.ts'
 import { folderPart, lastSegment } from '../sources/names.ts'
 import { notFound } from '../storage/failures.ts'
-import { isNotReady, sideBySide } from './allowance.ts'
 import type { BrowsedFile, BrowsedFolder, BrowsedItem } from './browsed.ts'
+import { type ClientScope, resourceUrl } from './client.ts'
 import { readFolder } from './folder.ts'
-import { glanceAt, ownerOf } from './glance.ts'
+import { ownerOf, previewOf } from './folder-preview.ts'
 import { thumbnailUrl } from './images.ts'
-import { resourceUrl, type Visit } from './visit.ts'
+import { isNotReady, sideBySide } from './subrequests.ts'
 
 const PAGE_ITEMS = 48
 /** How many refused masters in a row the way to the next one passes over. */
@@ -30,15 +30,16 @@ const folded = (text: string) =>
     .replace(/\p{Diacritic}/gu, '')
     .toLowerCase()
 
-function linkTo(owner: string, resource: string, { scope, visitor }: Visit): string | undefined {
+function linkTo(owner: string, resource: string, { scope, visitor }: ClientScope): string | undefined {
   return scope.settings['endpoint.presentation.enabled'] ? resourceUrl(visitor.root, owner, resource, scope) : undefined
 }
 
-async function itemOf(entry: Entry, visit: Visit): Promise<BrowsedItem[]> {
+async function itemOf(entry: ListEntry, client: ClientScope): Promise<BrowsedItem[]> {
   const { kind } = entry
   if (kind === 'sidecar') return []
-  const cover = kind === 'master' ? await visit.visitor.admit(entry.identifier) : (await glanceAt(entry, visit))?.cover
-  const thumbnail = cover && thumbnailUrl(cover, rulesOf(visit.scope.settings))
+  const cover =
+    kind === 'master' ? await client.visitor.admit(entry.identifier) : (await previewOf(entry, client))?.cover
+  const thumbnail = cover && thumbnailUrl(cover, rulesOf(client.scope.settings))
   return cover ? [{ kind, identifier: ownerOf(entry), name: lastSegment(entry.identifier), thumbnail }] : []
 }
 
@@ -51,11 +52,14 @@ export interface BrowseRequest {
   readonly from: number
 }
 
-export async function browseFolder({ folder, start, from }: BrowseRequest, visit: Visit): Promise<BrowsedFolder> {
+export async function browseFolder(
+  { folder, start, from }: BrowseRequest,
+  client: ClientScope,
+): Promise<BrowsedFolder> {
   if (folder && !folder.endsWith('/')) throw new HttpError(400, 'folder must end in a slash')
-  const whole = await readFolder(folder, visit)
+  const whole = await readFolder(folder, client)
   // Only storage can search a folder that is too large to hold, and it tells capitals from small letters.
-  const { entries, truncated } = whole.truncated && start ? await readFolder(folder + start, visit) : whole
+  const { entries, truncated } = whole.truncated && start ? await readFolder(folder + start, client) : whole
   const wanted = folded(start)
   const matching = entries.filter(
     ({ identifier }) => !start || folded(identifier.slice(folder.length)).startsWith(wanted),
@@ -69,7 +73,7 @@ export async function browseFolder({ folder, start, from }: BrowseRequest, visit
   let next = from
   try {
     for (; next < ordered.length && items.length < PAGE_ITEMS; next += PAGE_ITEMS)
-      items.push(...(await sideBySide(ordered.slice(next, next + PAGE_ITEMS), (entry) => itemOf(entry, visit))).flat())
+      items.push(...(await sideBySide(ordered.slice(next, next + PAGE_ITEMS), (entry) => itemOf(entry, client))).flat())
   } catch (error) {
     if (!isNotReady(error) || next === from) throw error
   }
@@ -79,20 +83,20 @@ export async function browseFolder({ folder, start, from }: BrowseRequest, visit
     items,
     next: next < ordered.length ? next : undefined,
     truncated: truncated && (items.length > 0 || from > 0),
-    manifest: hasMasters || isArchive ? linkTo(folder, 'manifest.json', visit) : undefined,
-    collection: items.length > 0 && !isArchive ? linkTo(folder, 'collection.json', visit) : undefined,
+    manifest: hasMasters || isArchive ? linkTo(folder, 'manifest.json', client) : undefined,
+    collection: items.length > 0 && !isArchive ? linkTo(folder, 'collection.json', client) : undefined,
   }
 }
 
 /** The masters before and after this one in its folder that the visitor may see, and that folder's manifest. */
-async function neighboursOf(identifier: string, visit: Visit) {
+async function neighboursOf(identifier: string, client: ClientScope) {
   const folder = folderPart(identifier)
-  const masters = (await readFolder(folder, visit)).entries.filter(({ kind }) => kind === 'master')
+  const masters = (await readFolder(folder, client)).entries.filter(({ kind }) => kind === 'master')
   const place = masters.findIndex((master) => master.identifier === identifier)
   if (place < 0) return NO_NEIGHBOURS
-  async function firstShown(candidates: readonly Entry[]): Promise<string | undefined> {
+  async function firstShown(candidates: readonly ListEntry[]): Promise<string | undefined> {
     for (const { identifier } of candidates.slice(0, MAX_SKIPPED))
-      if (await visit.visitor.admit(identifier)) return identifier
+      if (await client.visitor.admit(identifier)) return identifier
   }
   const [previous, next] = await Promise.all(
     [masters.slice(0, place).reverse(), masters.slice(place + 1)].map(firstShown),
@@ -102,8 +106,8 @@ async function neighboursOf(identifier: string, visit: Visit) {
 }
 
 /** `name` is as it was typed, perhaps with a page or a scale constraint. */
-export async function browseFile(name: string, listsFolders: boolean, visit: Visit): Promise<BrowsedFile> {
-  const { scope, visitor } = visit
+export async function browseFile(name: string, listsFolders: boolean, client: ClientScope): Promise<BrowsedFile> {
+  const { scope, visitor } = client
   const meta = await parseMetaIdentifier(name, scope.settings, new DelegateCaller(scope))
   const identifier = canonicalIdentifier(meta.identifier, scope)
   const admission = await visitor.admit(identifier)
@@ -116,8 +120,8 @@ export async function browseFile(name: string, listsFolders: boolean, visit: Vis
   // A damaged master must not stop the way to the next, nor a source without listings the way through a PDF.
   const [pageCount, { book, ...neighbours }] = await Promise.all([
     countPages().catch(() => 1),
-    listsFolders ? neighboursOf(identifier, visit).catch(() => NO_NEIGHBOURS) : NO_NEIGHBOURS,
+    listsFolders ? neighboursOf(identifier, client).catch(() => NO_NEIGHBOURS) : NO_NEIGHBOURS,
   ])
-  const manifest = linkTo(pageCount > 1 ? identifier : (book ?? identifier), 'manifest.json', visit)
+  const manifest = linkTo(pageCount > 1 ? identifier : (book ?? identifier), 'manifest.json', client)
   return { identifier, page: meta.page, pageCount, ...neighbours, manifest }
 }

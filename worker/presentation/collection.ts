@@ -1,32 +1,41 @@
 // What a folder holds, as references to manifests and to other collections.
 import { HttpError } from '../errors.ts'
 import { rulesOf } from '../settings/rules.ts'
-import type { Entry } from '../sources/listing.ts'
-import { sideBySide } from './allowance.ts'
+import type { ListEntry } from '../sources/listing.ts'
+import { type AdmittedImage, type ClientScope, CONTEXT, resourceUrl } from './client.ts'
 import { asFolder } from './contents.ts'
-import { MAX_NAMES, readFolder } from './folder.ts'
-import { glanceAt, isPdfName, ownerOf } from './glance.ts'
+import { listingCalls, MAX_NAMES, readFolder } from './folder.ts'
+import { isPdfName, ownerOf, previewOf } from './folder-preview.ts'
 import { thumbnailUrl } from './images.ts'
-import { admitMasters, type Document, nothingToShow } from './manifest.ts'
+import { admitMasters, nothingToShow, type PresentationDocument } from './manifest.ts'
 import { MAX_PAGES } from './measure.ts'
 import { pageSizes } from './page-sizes.ts'
-import { type Described, languageMap, propertiesOf } from './properties.ts'
-import { type Admitted, CONTEXT, resourceUrl, type Visit } from './visit.ts'
+import { type DescribedObject, languageMap, propertiesOf } from './properties.ts'
+import { sideBySide } from './subrequests.ts'
 
-/** About the calls that naming one object takes. A folder whose objects take more than one request has parts. */
-const CALLS = { folder: 2, archive: 5, master: 0.5, sidecar: 0 }
+/** A folder whose objects take more calls than this to name has parts. */
 const PART_CALLS = 500
+
+interface ObjectReference {
+  readonly id: string
+  readonly type: string
+  readonly label: unknown
+  readonly thumbnail?: object[]
+}
 
 const mayHavePages = (identifier: string) => /\.(tiff?|btf|tf8)$/i.test(identifier)
 
-function inParts(objects: readonly Entry[]): Entry[][] {
-  const parts: Entry[][] = [[]]
+/** About the calls that naming one object takes: a look inside, and a sidecar or a deeper look. */
+const callsFor = (entry: ListEntry) => (entry.kind === 'master' ? 1 : listingCalls(ownerOf(entry)) + 1)
+
+function inParts(objects: readonly ListEntry[]): ListEntry[][] {
+  const parts: ListEntry[][] = [[]]
   let calls = 0
   for (const object of objects) {
-    calls += CALLS[object.kind]
+    calls += callsFor(object)
     if (calls > PART_CALLS) {
       parts.push([])
-      calls = CALLS[object.kind]
+      calls = callsFor(object)
     }
     parts[parts.length - 1].push(object)
   }
@@ -34,12 +43,12 @@ function inParts(objects: readonly Entry[]): Entry[][] {
 }
 
 /** The folder's masters that are objects of their own, and the first of its loose pages. */
-async function sortMasters(owner: string, masters: readonly Entry[], visit: Visit) {
-  const { shown } = await admitMasters(masters, visit)
+async function sortMasters(owner: string, masters: readonly ListEntry[], client: ClientScope) {
+  const { shown } = await admitMasters(masters, client)
   // Too many pages for one manifest are not worth opening each of.
   const wanted = masters.length > MAX_PAGES ? [] : shown.filter(({ identifier }) => mayHavePages(identifier))
-  const record = await pageSizes({ owner, wanted, listed: masters }, visit)
-  const isObject = ({ identifier }: Entry) => isPdfName(identifier) || (record.get(identifier)?.pageCount ?? 1) > 1
+  const record = await pageSizes({ owner, wanted, listed: masters }, client)
+  const isObject = ({ identifier }: ListEntry) => isPdfName(identifier) || (record.get(identifier)?.pageCount ?? 1) > 1
   const readable = shown.filter(({ identifier }) => !(mayHavePages(identifier) && record.get(identifier)?.failure))
   return {
     objects: new Set(readable.filter(isObject).map(({ identifier }) => identifier)),
@@ -52,15 +61,15 @@ async function sortMasters(owner: string, masters: readonly Entry[], visit: Visi
 export async function collectionOf(
   identifier: string,
   part: number | undefined,
-  visit: Visit,
-): Promise<Document<object>> {
-  const { scope, visitor } = visit
+  client: ClientScope,
+): Promise<PresentationDocument<object>> {
+  const { scope, visitor } = client
   const owner = asFolder(identifier)
-  const { entries, truncated } = await readFolder(owner, visit)
+  const { entries, truncated } = await readFolder(owner, client)
   const masters = await sortMasters(
     owner,
     entries.filter(({ kind }) => kind === 'master'),
-    visit,
+    client,
   )
   const parts = inParts(
     entries.filter(({ identifier, kind }) =>
@@ -69,39 +78,43 @@ export async function collectionOf(
   )
   if (part && part > parts.length) throw nothingToShow()
   const id = resourceUrl(visitor.root, owner, 'collection.json', scope)
-  let anyCover: Admitted | undefined
+  let anyCover: AdmittedImage | undefined
 
-  async function reference(type: 'Manifest' | 'Collection', described: Described, cover: Admitted) {
+  function thumbnailOf(cover?: AdmittedImage) {
+    const url = cover && thumbnailUrl(cover, rulesOf(scope.settings))
+    return url ? [{ id: url, type: 'Image', format: 'image/jpeg' }] : undefined
+  }
+
+  async function reference(type: 'Manifest' | 'Collection', described: DescribedObject, cover: AdmittedImage) {
     anyCover ??= cover
-    const { label } = await propertiesOf({ ...described, delegate: cover.delegate }, visit, { lenient: true })
-    const thumbnail = thumbnailUrl(cover, rulesOf(scope.settings))
+    const { label } = await propertiesOf({ ...described, delegate: cover.delegate }, client, { lenient: true })
     return {
       id: resourceUrl(visitor.root, described.owner, `${type.toLowerCase()}.json`, scope),
       type,
       label,
-      thumbnail: thumbnail && [{ id: thumbnail, type: 'Image', format: 'image/jpeg' }],
+      thumbnail: thumbnailOf(cover),
     }
   }
 
-  async function referenceTo(entry: Entry): Promise<object[]> {
+  async function referenceTo(entry: ListEntry): Promise<ObjectReference[]> {
     const described = { owner: ownerOf(entry), siblings: entries }
     if (entry.kind === 'master') {
       const cover = await visitor.admit(entry.identifier)
       return cover ? [await reference('Manifest', described, cover)] : []
     }
-    const glance = await glanceAt(entry, visit)
-    if (!glance) return []
-    const type = glance.holdsObjects ? 'Collection' : 'Manifest'
-    return [await reference(type, { ...described, entries: glance.entries }, glance.cover)]
+    const preview = await previewOf(entry, client)
+    if (!preview) return []
+    const type = preview.holdsObjects ? 'Collection' : 'Manifest'
+    return [await reference(type, { ...described, entries: preview.entries }, preview.cover)]
   }
 
-  const items: object[] = []
+  const items: ObjectReference[] = []
   const looseCover = !part && masters.firstLoose && (await visitor.admit(masters.firstLoose.identifier))
   if (looseCover) items.push(await reference('Manifest', { owner, entries }, looseCover))
   if (part || parts.length === 1) items.push(...(await sideBySide(parts[(part ?? 1) - 1], referenceTo)).flat())
   else {
     // The parts' labels name nothing, so it is enough that the visitor may see anything at all.
-    anyCover ??= (await glanceAt({ identifier: owner, kind: 'folder' }, visit))?.cover
+    anyCover ??= (await previewOf({ identifier: owner, kind: 'folder' }, client))?.cover
     items.push(
       ...parts.map((_, index) => ({
         id: `${id}?part=${index + 1}`,
@@ -110,11 +123,17 @@ export async function collectionOf(
       })),
     )
   }
-  if (part) anyCover ??= (await glanceAt({ identifier: owner, kind: 'folder' }, visit))?.cover
+  if (part) anyCover ??= (await previewOf({ identifier: owner, kind: 'folder' }, client))?.cover
   if (!anyCover && !masters.first && owner) throw nothingToShow()
   if (truncated) throw new HttpError(501, `A collection is made from at most ${MAX_NAMES} names: use more folders`)
 
-  const properties = await propertiesOf({ owner, entries, delegate: anyCover?.delegate }, visit)
-  const head = { '@context': CONTEXT, id: part ? `${id}?part=${part}` : id, type: 'Collection', ...properties }
+  const properties = await propertiesOf({ owner, entries, delegate: anyCover?.delegate }, client)
+  const head = {
+    '@context': CONTEXT,
+    id: part ? `${id}?part=${part}` : id,
+    type: 'Collection',
+    thumbnail: items[0]?.thumbnail,
+    ...properties,
+  }
   return { head, sources: items, itemOf: (item) => item }
 }

@@ -1,16 +1,18 @@
 // Which masters a manifest is made of, whoever asks.
 import { isArchiveName } from '../archives/paths.ts'
 import { HttpError } from '../errors.ts'
-import { type Entry, isUnlistable } from '../sources/listing.ts'
-import { MAX_NAMES, readFolder, type Work } from './folder.ts'
+import { mayBeMissing } from '../sources/first-found.ts'
+import { isUnlistable, type ListEntry } from '../sources/listing.ts'
+import { hasListedExtension } from '../sources/names.ts'
+import { type ListingScope, MAX_NAMES, readFolder } from './folder.ts'
 import { MAX_PAGES } from './measure.ts'
 
 export interface Contents {
   /** A folder's or an archive's identifier with a slash after it, or a file's. */
   readonly owner: string
-  readonly masters: readonly Entry[]
+  readonly masters: readonly ListEntry[]
   /** All that was listed. A single file has no listing. */
-  readonly entries?: readonly Entry[]
+  readonly entries?: readonly ListEntry[]
 }
 
 export const tooManyPages = (): HttpError =>
@@ -20,11 +22,16 @@ export const tooManyPages = (): HttpError =>
 export const asFolder = (identifier: string): string => (identifier ? `${identifier}/` : '')
 
 /** A folder's own masters, an archive's at any depth, or else the one file of that name. */
-export async function contentsOf(identifier: string, work: Work): Promise<Contents & { truncated: boolean }> {
+export async function contentsOf(
+  identifier: string,
+  listing: ListingScope,
+): Promise<Contents & { truncated: boolean }> {
   const owner = asFolder(identifier)
-  const { entries, truncated } = await readFolder(owner, work, { recursive: isArchiveName(identifier) }).catch(
+  const { entries, truncated } = await readFolder(owner, listing, { recursive: isArchiveName(identifier) }).catch(
     (error) => {
-      if (!isUnlistable(error) || !identifier) throw error
+      // Credentials that cannot list can still read a file.
+      const mayBeFile = mayBeMissing(error) && hasListedExtension(identifier, listing.scope.settings)
+      if (!identifier || !(isUnlistable(error) || mayBeFile)) throw error
       return { entries: [], truncated: false }
     },
   )

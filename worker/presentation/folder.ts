@@ -1,14 +1,16 @@
 // Natural order needs all of a folder's names, so they are gathered from storage's pages and remembered for a while.
+import { isUnreadableArchive } from '../archives/directory.ts'
 import { archivePaths } from '../archives/paths.ts'
 import type { Scope } from '../contracts/scope.ts'
 import type { ListRequest } from '../contracts/source.ts'
 import { MB } from '../runtime/budget.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
 import type { Settings } from '../settings/schema.ts'
-import { type Entry, listEntries } from '../sources/listing.ts'
+import { type ListEntry, listEntries } from '../sources/listing.ts'
 import { inNaturalOrder } from '../sources/names.ts'
+import { spellingsOf } from '../sources/spellings.ts'
 import { sharedState } from '../state/shared-state.ts'
-import type { Allowance } from './allowance.ts'
+import type { SubrequestLimit } from './subrequests.ts'
 
 export const MAX_NAMES = 20_000
 const MAX_LISTINGS = 60
@@ -20,15 +22,17 @@ const LOCAL_NAMES = 500
 
 export interface Folder {
   /** In natural order. */
-  readonly entries: readonly Entry[]
+  readonly entries: readonly ListEntry[]
   /** There are more names than these. */
   readonly truncated: boolean
 }
 
 /** What one request for a manifest, a collection or a page of the browser works with. */
-export interface Work {
+export interface ListingScope {
   readonly scope: Scope
-  readonly allowance: Allowance
+  readonly subrequests: SubrequestLimit
+  /** Missing where the work is for no client. */
+  readonly visitor?: { admit(identifier: string): Promise<unknown> }
 }
 
 const folders = new MemoryCache<Folder & { readAt: number }>('listings', 6 * MB)
@@ -45,12 +49,24 @@ export function memoryKey({ settings }: Scope, name: string): string {
   return `${settingsIds.get(settings)} ${sharedState().generations.latest} ${name}`
 }
 
-async function gather(request: ListRequest, listings: number, { scope, allowance }: Work): Promise<Folder> {
-  allowance.require()
-  const entries = new Map<string, Entry>()
+export const servesFolder = ({ env, settings }: Scope): boolean =>
+  !!env.FILES && /^(FilesystemSource)?$/.test(settings['source.static'])
+
+/** About the calls that the first page of a listing takes. */
+export function listingCalls(prefix: string): number {
+  const spellings = spellingsOf(prefix).length
+  return archivePaths(prefix).length > 0 ? ARCHIVE_CALLS + 3 * (spellings - 1) : spellings
+}
+
+async function gather(request: ListRequest, listings: number, { scope, subrequests }: ListingScope): Promise<Folder> {
+  subrequests.require()
+  const entries = new Map<string, ListEntry>()
   let cursor: string | undefined
   do {
-    allowance.count(!cursor && archivePaths(request.prefix).length > 0 ? ARCHIVE_CALLS : 1)
+    subrequests.count(
+      !cursor && archivePaths(request.prefix).length > 0 ? listingCalls(request.prefix) : 1,
+      servesFolder(scope),
+    )
     const page = await listEntries({ ...request, cursor }, scope)
     for (const entry of page.entries) entries.set(entry.identifier, entry)
     cursor = page.cursor
@@ -59,16 +75,32 @@ async function gather(request: ListRequest, listings: number, { scope, allowance
   return { entries: inNaturalOrder(entries.values()).slice(0, MAX_NAMES), truncated }
 }
 
-/** What starts with `prefix`, at its own level or at any depth, from at most `listings` of storage's pages. */
-export async function readFolder(prefix: string, work: Work, { recursive = false, listings = MAX_LISTINGS } = {}) {
-  const { settings, cache, env } = work.scope
-  const key = memoryKey(work.scope, `${recursive} ${listings} ${prefix}`)
-  const known = cache.read ? folders.get(key) : undefined
+interface FolderOptions {
+  readonly recursive?: boolean
+  /** How many of storage's pages may be read. */
+  readonly listings?: number
+  /** How old the answer may be, where the settings allow less. */
+  readonly leastSeconds?: number
+}
+
+/** What starts with `prefix`, at its own level or at any depth. */
+export async function readFolder(prefix: string, listing: ListingScope, options: FolderOptions = {}): Promise<Folder> {
+  const { recursive = false, listings = MAX_LISTINGS, leastSeconds = 0 } = options
+  const { scope, visitor } = listing
+  const key = memoryKey(scope, `${recursive} ${listings} ${prefix}`)
+  const known = scope.cache.read ? folders.get(key) : undefined
   const readAt = Date.now()
-  if (known && readAt - known.readAt < 1000 * freshSeconds(settings)) return known as Folder
-  const folder = await gather({ prefix, recursive }, listings, work)
+  if (known && readAt - known.readAt < 1000 * Math.max(leastSeconds, freshSeconds(scope.settings))) return known
+  let folder: Folder
+  try {
+    folder = await gather({ prefix, recursive }, listings, listing)
+  } catch (error) {
+    // That an archive is damaged would tell that it is there.
+    if (!isUnreadableArchive(error) || !visitor || !prefix || (await visitor.admit(prefix))) throw error
+    return { entries: [], truncated: false }
+  }
   const bytes = folder.entries.reduce((sum, { identifier }) => sum + ENTRY_BYTES + identifier.length, 0)
-  const isLocal = env.FILES && /^(FilesystemSource)?$/.test(settings['source.static'])
-  if (cache.write && !(isLocal && folder.entries.length < LOCAL_NAMES)) folders.set(key, { ...folder, readAt }, bytes)
+  const isKept = scope.cache.write && !(servesFolder(scope) && folder.entries.length < LOCAL_NAMES)
+  if (isKept) folders.set(key, { ...folder, readAt }, bytes)
   return folder
 }

@@ -4,22 +4,22 @@ import type { Size } from '../geometry.ts'
 import { rulesOf } from '../settings/rules.ts'
 import { locate } from '../sources/locate.ts'
 import { folderPart } from '../sources/names.ts'
-import { sideBySide } from './allowance.ts'
+import { type AdmittedImage, type ClientScope, CONTEXT, resourceUrl } from './client.ts'
 import { type Contents, contentsOf, tooManyPages } from './contents.ts'
 import { type ImageService, picturesOf } from './images.ts'
 import { MAX_PAGES } from './measure.ts'
-import { pageSizes, type Wanted } from './page-sizes.ts'
+import { type MasterToMeasure, pageSizes } from './page-sizes.ts'
 import { languageMap, propertiesOf, withoutExtension } from './properties.ts'
-import { type Admitted, CONTEXT, resourceUrl, type Visit } from './visit.ts'
+import { sideBySide } from './subrequests.ts'
 
 /** A document whose items are made only as they are sent: those of a long book would fill much of the isolate. */
-export interface Document<Source = unknown> {
+export interface PresentationDocument<Source = unknown> {
   readonly head: object
   readonly sources: readonly Source[]
   itemOf(source: Source): object
 }
 
-interface Page {
+interface ShownPage {
   readonly identifier: string
   readonly number: number
   readonly label: string
@@ -30,7 +30,7 @@ interface Page {
 /** What a reader may not see gets the same answer as what is not there. */
 export const nothingToShow = (): HttpError => new HttpError(404, 'There are no images to show under this name')
 
-const serviceOf = ({ id, version, constraint }: Admitted): ImageService => ({ id, version, constraint })
+const serviceOf = ({ id, version, constraint }: AdmittedImage): ImageService => ({ id, version, constraint })
 
 /** The folder that all of the names are in. */
 function commonFolder(names: readonly string[]): string {
@@ -40,8 +40,8 @@ function commonFolder(names: readonly string[]): string {
 }
 
 /** The masters whose first page the visitor may see. Only the first admission is kept whole, as each is large. */
-export async function admitMasters(masters: Contents['masters'], { visitor, scope }: Visit) {
-  let delegate: Admitted['delegate']
+export async function admitMasters(masters: Contents['masters'], { visitor, scope }: ClientScope) {
+  let delegate: AdmittedImage['delegate']
   const admitted = await sideBySide(masters, async (master) => {
     const admission = await visitor.admit(master.identifier)
     if (!admission) return []
@@ -53,18 +53,18 @@ export async function admitMasters(masters: Contents['masters'], { visitor, scop
   return { shown: admitted.flat(), delegate }
 }
 
-async function pagesOf(contents: Contents & { truncated: boolean }, visit: Visit) {
+async function pagesOf(contents: Contents & { truncated: boolean }, client: ClientScope) {
   const { owner, masters, entries } = contents
-  const { visitor, scope } = visit
+  const { visitor, scope } = client
   const isOverLimit = contents.truncated || masters.length > MAX_PAGES
-  let { shown, delegate } = await admitMasters(masters, visit)
+  let { shown, delegate } = await admitMasters(masters, client)
   if (shown.length > 0 && isOverLimit) throw tooManyPages()
   // A single file may have a first page that is refused, and others that are not. Its faults are then nobody's business.
   const isHidden = !entries && shown.length === 0
-  const wanted: (Wanted & { service?: ImageService })[] = isHidden
+  const wanted: (MasterToMeasure & { service?: ImageService })[] = isHidden
     ? [{ identifier: owner, locate: () => locate(owner, scope) }]
     : shown
-  const record = await pageSizes({ owner, wanted, listed: masters }, visit).catch((error) => {
+  const record = await pageSizes({ owner, wanted, listed: masters }, client).catch((error) => {
     throw isHidden ? nothingToShow() : error
   })
   const { failure } = record.get(owner) ?? {}
@@ -82,7 +82,7 @@ async function pagesOf(contents: Contents & { truncated: boolean }, visit: Visit
       length,
     })),
   )
-  const pages = await sideBySide(candidates, async ({ master, size, number, length }): Promise<Page[]> => {
+  const pages = await sideBySide(candidates, async ({ master, size, number, length }): Promise<ShownPage[]> => {
     const { identifier } = master
     const admission = number > 1 && size ? await visitor.admit(identifier, number) : undefined
     delegate ??= admission?.delegate
@@ -96,10 +96,14 @@ async function pagesOf(contents: Contents & { truncated: boolean }, visit: Visit
 }
 
 /** `publicRoot` has no token, so that a canvas, and the annotations on it, have one id for all readers. */
-export async function manifestOf(identifier: string, publicRoot: string, visit: Visit): Promise<Document<Page>> {
-  const { scope, visitor } = visit
-  const contents = await contentsOf(identifier, visit)
-  const { pages, delegate } = await pagesOf(contents, visit)
+export async function manifestOf(
+  identifier: string,
+  publicRoot: string,
+  client: ClientScope,
+): Promise<PresentationDocument<ShownPage>> {
+  const { scope, visitor } = client
+  const contents = await contentsOf(identifier, client)
+  const { pages, delegate } = await pagesOf(contents, client)
   if (pages.length === 0) throw nothingToShow()
   const rules = rulesOf(scope.settings)
   const head = {
@@ -108,9 +112,9 @@ export async function manifestOf(identifier: string, publicRoot: string, visit: 
     type: 'Manifest',
     label: undefined,
     thumbnail: [picturesOf(pages[0].service, pages[0].size, rules).thumbnail],
-    ...(await propertiesOf({ ...contents, delegate }, visit)),
+    ...(await propertiesOf({ ...contents, delegate }, client)),
   }
-  function canvasOf(page: Page) {
+  function canvasOf(page: ShownPage) {
     const id = resourceUrl(publicRoot, page.identifier, `canvas/${page.number}`, scope)
     const { size, full, thumbnail } = picturesOf(page.service, page.size, rules)
     const painting = { id: `${id}/painting`, type: 'Annotation', motivation: 'painting', target: id, body: full }

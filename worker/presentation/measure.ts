@@ -13,20 +13,20 @@ import { sharedState } from '../state/shared-state.ts'
 import { withRetries } from '../storage/failures.ts'
 import { HEAD_BYTES, openReader } from '../storage/reader.ts'
 import { isStreamed } from '../storage/streamed-file.ts'
-import type { Measured } from './size-store.ts'
+import type { MeasuredMaster } from './size-store.ts'
 
 export const MAX_PAGES = 10_000
 
-export interface Measuring {
+export interface MeasureRequest {
   readonly identifier: string
   readonly file: StoredFile
   readonly scope: Scope
   /** The version to note, given the one that storage has. */
   versionOf(stored: string): string
   /** What an earlier request got to. */
-  readonly known?: Measured
+  readonly known?: MeasuredMaster
   /** Is told of each step, so that nothing is lost if the work is broken off. */
-  onProgress(measured: Measured): void
+  onProgress(measured: MeasuredMaster): void
 }
 
 const isUnreadable = (error: unknown): error is HttpError =>
@@ -50,7 +50,11 @@ function withHead(reader: ByteReader, head: Uint8Array): ByteReader {
   }
 }
 
-async function measurePages({ identifier, scope, known, onProgress }: Measuring, reader: ByteReader, version: string) {
+async function measurePages(
+  { identifier, scope, known, onProgress }: MeasureRequest,
+  reader: ByteReader,
+  version: string,
+) {
   const item = itemOf(identifier)
   const folder = folderOf(item, infoGenerationOf(sharedState().generations, item))
   const inputOf = (page: number): Input => ({
@@ -78,7 +82,7 @@ async function measurePages({ identifier, scope, known, onProgress }: Measuring,
 }
 
 /** Measures the master as it is now. One that is damaged, or in no known format, is reported with no pages. */
-export async function measure(measuring: Measuring): Promise<void> {
+export async function measure(measuring: MeasureRequest): Promise<void> {
   const { identifier, file, scope, known, onProgress } = measuring
   const { signal } = scope
   const { bytes, ...stat } = await withRetries(signal, () => file.read({ offset: 0, length: HEAD_BYTES }, { signal }))
@@ -101,11 +105,11 @@ export function unreadable(
   version: string,
   { status, message }: HttpError,
   { log }: Scope,
-): Measured {
+): MeasuredMaster {
   log.warn(`${identifier} is left out of its manifest. ${message}`)
   return { version, pageCount: 0, sizes: [], failure: { status, message } }
 }
 
 /** A file with too many pages for a manifest needs no sizes. */
-export const isComplete = ({ sizes, pageCount }: Measured): boolean =>
+export const isComplete = ({ sizes, pageCount }: MeasuredMaster): boolean =>
   sizes.length >= pageCount || pageCount > MAX_PAGES

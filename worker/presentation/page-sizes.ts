@@ -8,24 +8,26 @@ import { digest } from '../digest.ts'
 import { SingleFlight } from '../runtime/single-flight.ts'
 import { isInServedFolder } from '../sources/filesystem.ts'
 import { spellingsOf } from '../sources/spellings.ts'
-import { notReady, sideBySide } from './allowance.ts'
-import { freshSeconds, type Work } from './folder.ts'
+import { freshSeconds, type ListingScope } from './folder.ts'
 import { isComplete, measure, unreadable } from './measure.ts'
-import { type Measured, type SizeRecord, SizeStore } from './size-store.ts'
+import { type MeasuredMaster, type SizeRecord, SizeStore } from './size-store.ts'
+import { notReady, sideBySide } from './subrequests.ts'
 
-/** How far past the allowance the master that was begun first may go, so that every request gets something done. */
-const MAX_OVERDRAFT = 300
+/** How far past the limit the master that was begun first may go, so that every request gets something done. */
+const MAX_EXCESS = 300
 
-export interface Wanted extends ListedFile {
+export interface MasterToMeasure extends ListedFile {
   locate(): Promise<StoredFile>
 }
 
 export interface SizeRequest {
   /** The folder with its slash, or the file, that the record belongs to. */
   readonly owner: string
-  readonly wanted: readonly Wanted[]
+  readonly wanted: readonly MasterToMeasure[]
   /** All of the owner's masters, whoever may see them. The record forgets any other. */
   readonly listed: readonly ListedFile[]
+  /** Where the listing has no versions, sizes that are known need not be checked against storage. */
+  readonly unchecked?: boolean
 }
 
 const updating = new SingleFlight<void>()
@@ -34,28 +36,31 @@ const updating = new SingleFlight<void>()
 const searchCalls = (identifier: string) =>
   spellingsOf(identifier).length * (1 + 2 * archivePaths(identifier).length) - 1 - archivePaths(identifier).length
 
-async function measureAll(due: readonly Wanted[], record: SizeRecord, { scope, allowance }: Work): Promise<void> {
-  const underWay: Wanted[] = []
+async function measureAll(
+  due: readonly MasterToMeasure[],
+  record: SizeRecord,
+  { scope, subrequests }: ListingScope,
+): Promise<void> {
+  const underWay: MasterToMeasure[] = []
   await sideBySide(due, async (wanted) => {
-    if (allowance.isSpent) return
+    if (subrequests.isReached) return
     const { identifier } = wanted
     const file = await wanted.locate()
     const stop = new AbortController()
-    // Only a deployment limits subrequests, and it has no folder.
-    const count = (calls: number) => allowance.count(isInServedFolder(file) ? 0 : calls)
+    const count = (calls: number) => subrequests.count(calls, isInServedFolder(file))
     const meter: Meter = {
       kind: 'other',
       read(bytes) {
         scope.meter?.read(bytes)
         count(1)
-        if (allowance.isSpent && (underWay[0] !== wanted || allowance.overdraft > MAX_OVERDRAFT)) stop.abort()
+        if (subrequests.isReached && (underWay[0] !== wanted || subrequests.excess > MAX_EXCESS)) stop.abort()
       },
       decoded() {},
       rendered() {},
     }
     const versionOf = (stored: string) => wanted.version ?? digest(file.location, stored)
     const checkedAt = Date.now()
-    const onProgress = (measured: Measured) => record.set(identifier, { ...measured, checkedAt })
+    const onProgress = (measured: MeasuredMaster) => record.set(identifier, { ...measured, checkedAt })
     underWay.push(wanted)
     count(searchCalls(identifier))
     try {
@@ -74,10 +79,13 @@ async function measureAll(due: readonly Wanted[], record: SizeRecord, { scope, a
 }
 
 /** The sizes of the wanted masters' pages, by identifier. Throws `notReady` if they take more than this invocation. */
-export async function pageSizes({ owner, wanted, listed }: SizeRequest, work: Work): Promise<SizeRecord> {
-  const { scope } = work
+export async function pageSizes(
+  { owner, wanted, listed, unchecked }: SizeRequest,
+  listing: ListingScope,
+): Promise<SizeRecord> {
+  const { scope } = listing
   const store = new SizeStore(owner, scope)
-  const checkedSince = Date.now() - 1000 * freshSeconds(scope.settings)
+  const checkedSince = unchecked ? 0 : Date.now() - 1000 * freshSeconds(scope.settings)
   let record = store.recall()
 
   function isDue({ identifier, version }: ListedFile): boolean {
@@ -96,12 +104,12 @@ export async function pageSizes({ owner, wanted, listed }: SizeRequest, work: Wo
         record.set(file.identifier, other)
     }
     try {
-      await measureAll(wanted.filter(isDue), record, work)
+      await measureAll(wanted.filter(isDue), record, listing)
     } finally {
       const names = new Set(listed.map(({ identifier }) => identifier))
       record = new Map(record.entries().filter(([identifier]) => names.has(identifier)))
       store.remember(record)
-      const isNews = ([identifier, { version, sizes }]: [string, Measured]) =>
+      const isNews = ([identifier, { version, sizes }]: [string, MeasuredMaster]) =>
         version &&
         (stored.get(identifier)?.version !== version || stored.get(identifier)?.sizes.length !== sizes.length)
       if (record.entries().some(isNews)) await store.save(record)

@@ -5,11 +5,11 @@ import type { DelegateCaller } from '../delegate/caller.ts'
 import { HttpError } from '../errors.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
 import { mayBeMissing } from '../sources/first-found.ts'
-import type { Entry } from '../sources/listing.ts'
+import type { ListEntry } from '../sources/listing.ts'
 import { hasFixedKeys, locateUnsuffixed } from '../sources/locate.ts'
 import { lastSegment, SIDECAR } from '../sources/names.ts'
 import { withRetries } from '../storage/failures.ts'
-import { memoryKey, type Work } from './folder.ts'
+import { type ListingScope, memoryKey, servesFolder } from './folder.ts'
 import { BadSidecar, type Properties, parseSidecar } from './sidecar-text.ts'
 
 const MAX_SIDECAR_BYTES = 64 << 10
@@ -28,14 +28,14 @@ function labelOf(owner: string): string {
 }
 
 async function readSidecar(
-  { identifier, version }: Entry,
-  { scope, allowance }: Work,
+  { identifier, version }: ListEntry,
+  { scope, subrequests }: ListingScope,
 ): Promise<Properties | undefined> {
   const key = memoryKey(scope, `${version} ${identifier}`)
   const known = version ? sidecars.get(key) : undefined
   if (known) return known
-  allowance.require()
-  allowance.count(1 + 2 * archivePaths(identifier).length)
+  subrequests.require()
+  subrequests.count(1 + 2 * archivePaths(identifier).length, servesFolder(scope))
   const { signal } = scope
   try {
     const file = await locateUnsuffixed(identifier, scope)
@@ -52,33 +52,36 @@ async function readSidecar(
   }
 }
 
-export interface Described {
+export interface DescribedObject {
   /** A folder's or an archive's identifier with a slash after it, or a file's. */
   readonly owner: string
   /** What it holds. */
-  readonly entries?: readonly Entry[]
+  readonly entries?: readonly ListEntry[]
   /** What the folder that it is in holds. Without this, a sidecar beside it costs a read to look for. */
-  readonly siblings?: readonly Entry[]
+  readonly siblings?: readonly ListEntry[]
   /** That of one of its pages, which knows the client. */
   readonly delegate?: DelegateCaller
 }
 
 /** A sidecar beside a file or an archive comes first, as it can be changed without packing the archive again. */
-async function sidecarOf({ owner, entries = [], siblings }: Described, work: Work): Promise<Properties | undefined> {
+async function sidecarOf(
+  { owner, entries = [], siblings }: DescribedObject,
+  listing: ListingScope,
+): Promise<Properties | undefined> {
   const name = owner.replace(/\/$/, '')
   const isArchive = isArchiveName(name)
-  const named = (list: readonly Entry[], identifier: string) =>
+  const named = (list: readonly ListEntry[], identifier: string) =>
     list.find((entry) => entry.kind === 'sidecar' && entry.identifier.toLowerCase() === identifier.toLowerCase())
   const besideName = `${name}.${SIDECAR}`
   const beside = siblings ? named(siblings, besideName) : ({ identifier: besideName, kind: 'sidecar' } as const)
   const isFile = name !== '' && (name === owner || isArchive)
   const own =
-    isFile && beside && (siblings || (await hasFixedKeys(name, work.scope))) && (await readSidecar(beside, work))
+    isFile && beside && (siblings || (await hasFixedKeys(name, listing.scope))) && (await readSidecar(beside, listing))
   if (own) return own
   // Zipping a folder puts its name in front of every member's.
   const nested = isArchive ? entries.find(({ identifier }) => lastSegment(identifier) === SIDECAR) : undefined
   const inside = named(entries, owner + SIDECAR) ?? nested
-  return inside && readSidecar(inside, work)
+  return inside && readSidecar(inside, listing)
 }
 
 const mapped = (value: unknown) => (typeof value === 'string' ? languageMap(value) : value)
@@ -107,11 +110,15 @@ function delegateProperties(answer: unknown): Properties {
 }
 
 /** The label and the other descriptive properties. With `lenient`, a faulty sidecar is logged and passed over. */
-export async function propertiesOf(described: Described, work: Work, { lenient = false } = {}): Promise<Properties> {
+export async function propertiesOf(
+  described: DescribedObject,
+  listing: ListingScope,
+  { lenient = false } = {},
+): Promise<Properties> {
   const { owner, delegate } = described
-  const sidecar = await sidecarOf(described, work).catch((error) => {
+  const sidecar = await sidecarOf(described, listing).catch((error) => {
     if (!lenient || !(error?.cause instanceof BadSidecar)) throw error
-    work.scope.log.warn(error.message)
+    listing.scope.log.warn(error.message)
   })
   delegate?.learn(() => ({ identifier: owner, pageNumber: null }))
   const scripted = await delegate?.askIfPresent('getManifestProperties', delegateProperties)

@@ -6,7 +6,7 @@ export class BadSidecar extends Error {}
 
 export type Properties = Record<string, unknown>
 
-interface Field {
+interface SidecarField {
   readonly name: string
   readonly line: number
   readonly values: string[]
@@ -39,8 +39,8 @@ function decode(bytes: Uint8Array): string {
   return text.normalize()
 }
 
-function fieldsOf(text: string): Field[] {
-  const fields = new Map<string, Field>()
+function fieldsOf(text: string): SidecarField[] {
+  const fields = new Map<string, SidecarField>()
   const lines = text.split('\n')
   const indentOf = (line: string) => line.search(/\S/)
   const margin = indentOf(lines.find((line) => /^\s*[^\s#]/.test(line)) ?? '')
@@ -68,7 +68,7 @@ function fieldsOf(text: string): Field[] {
 
 const unquoted = (value: string) => value.replace(/^["'“‘](.*)["'”’]$/, '$1')
 
-function oneOf({ name, line, values }: Field, choices: string[], others: Record<string, string>): string {
+function oneOf({ name, line, values }: SidecarField, choices: string[], others: Record<string, string>): string {
   const value = unquoted(values[values.length - 1])
     .toLowerCase()
     .replace(/[\s_–—]+/g, '-')
@@ -77,7 +77,7 @@ function oneOf({ name, line, values }: Field, choices: string[], others: Record<
   return choice
 }
 
-function languageOf({ name, line, values }: Field): string {
+function languageOf({ name, line, values }: SidecarField): string {
   const tag = unquoted(values[0]).replace('_', '-')
   if (/^[a-z]{2,3}(-[a-z\d]{2,8})*$/i.test(tag)) return tag
   throw new BadSidecar(`has a wrong ${name} in line ${line}: use a code such as en, de or pt-BR`)
@@ -92,8 +92,8 @@ const asText = (value: string) =>
 /** The properties of a manifest or a collection that a sidecar's bytes give. Throws `BadSidecar`. */
 export function parseSidecar(bytes: Uint8Array): Properties {
   const fields = fieldsOf(decode(bytes))
-  const used = new Set<Field | undefined>()
-  function take(property: keyof typeof NAMES): Field | undefined {
+  const used = new Set<SidecarField | undefined>()
+  function take(property: keyof typeof NAMES): SidecarField | undefined {
     const field = fields.find(({ name }) => NAMES[property].test(name.toLowerCase().replace(/[\s_-]/g, '')))
     used.add(field)
     return field
@@ -102,7 +102,10 @@ export function parseSidecar(bytes: Uint8Array): Properties {
     ['language', 'label', 'summary', 'attribution', 'direction', 'paging', 'rights'] as const
   ).map(take)
   const inLanguage = (values: string[]) => ({ [language ? languageOf(language) : 'none']: values })
-  const pair = ({ name, values }: Field) => ({ label: inLanguage([name]), value: inLanguage(values.map(asText)) })
+  const pair = ({ name, values }: SidecarField) => ({
+    label: inLanguage([name]),
+    value: inLanguage(values.map(asText)),
+  })
 
   const [, rightsPath] = (rights?.values.length === 1 && RIGHTS.exec(unquoted(rights.values[0]))) || []
   if (!rightsPath) used.delete(rights)

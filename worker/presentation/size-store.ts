@@ -16,7 +16,7 @@ const FILE_BYTES = 250
 const PAGE_BYTES = 40
 
 /** What one version of a master was found to hold. */
-export interface Measured {
+export interface MeasuredMaster {
   readonly version: string
   readonly pageCount: number
   /** Upright width and height, of as many pages as have been measured. Null for a page that cannot be read. */
@@ -28,7 +28,7 @@ export interface Measured {
 }
 
 /** By identifier. */
-export type SizeRecord = Map<string, Measured>
+export type SizeRecord = Map<string, MeasuredMaster>
 
 const records = new MemoryCache<SizeRecord>('page sizes', 4 * MB)
 
@@ -60,7 +60,7 @@ export class SizeStore {
     const { CACHE, INFO } = this.#scope.env
     const read = async () => {
       const text = CACHE ? await (await CACHE.get(this.key))?.text() : await INFO?.get(this.key)
-      return new Map<string, Measured>(JSON.parse(text ?? '[]'))
+      return new Map<string, MeasuredMaster>(JSON.parse(text ?? '[]'))
     }
     return (await tryRead(this.#scope, 'the sizes of pages', read)) ?? new Map()
   }

@@ -6,9 +6,9 @@ import type { AppContext } from '../http/context.ts'
 import { mountsOf } from '../http/mounts.ts'
 import { publicRoot } from '../http/public-url.ts'
 import { decodeIdentifier, encodeIdentifier } from '../iiif/path.ts'
-import { Allowance } from '../presentation/allowance.ts'
 import { browseFile, browseFolder } from '../presentation/browse.ts'
-import type { Visit } from '../presentation/visit.ts'
+import type { ClientScope } from '../presentation/client.ts'
+import { SubrequestLimit } from '../presentation/subrequests.ts'
 import { Visitor } from '../serve/visitor.ts'
 import type { Settings } from '../settings/schema.ts'
 import { canonicalIdentifier } from '../sources/identifier.ts'
@@ -18,7 +18,7 @@ const MAX_NAME_LENGTH = 4096
 export const isOpenToBrowsing = (settings: Settings): boolean =>
   settings['endpoint.presentation.enabled'] || settings['endpoint.front_page.browse']
 
-async function answer(c: AppContext, visitor: Visit['visitor'], listsFolders: boolean): Promise<Response> {
+async function answer(c: AppContext, visitor: ClientScope['visitor'], listsFolders: boolean): Promise<Response> {
   const { scope } = c.var
   const { file, folder = '', start = '', from = '0' } = c.req.query()
   if ([file ?? '', folder, start].some(({ length }) => length > MAX_NAME_LENGTH))
@@ -27,12 +27,12 @@ async function answer(c: AppContext, visitor: Visit['visitor'], listsFolders: bo
   if (!file && !listsFolders) throw new HttpError(403, 'Browsing is off: see endpoint.presentation.enabled')
 
   const named = (text: string) => decodeIdentifier(encodeURIComponent(text), scope.settings.slash_substitute)
-  const visit = { scope, visitor, allowance: new Allowance() }
+  const client = { scope, visitor, subrequests: new SubrequestLimit() }
   const body = file
-    ? await browseFile(named(file), listsFolders, visit)
+    ? await browseFile(named(file), listsFolders, client)
     : await browseFolder(
         { folder: canonicalIdentifier(named(folder), scope), start: start.normalize(), from: Number(from) },
-        visit,
+        client,
       )
   return c.json(body, 200, { 'Cache-Control': 'private, no-cache' })
 }

@@ -9,11 +9,11 @@ import { allowAnyOrigin, preflight, requireReading } from '../http/cors.ts'
 import { errorResponse } from '../http/errors.ts'
 import { mountPath, publicRoot } from '../http/public-url.ts'
 import { decodeIdentifier } from '../iiif/path.ts'
-import { Allowance } from '../presentation/allowance.ts'
+import { CONTEXT, prefixOf } from '../presentation/client.ts'
 import { collectionOf } from '../presentation/collection.ts'
 import { freshSeconds } from '../presentation/folder.ts'
-import { type Document, manifestOf } from '../presentation/manifest.ts'
-import { CONTEXT, prefixOf } from '../presentation/visit.ts'
+import { manifestOf, type PresentationDocument } from '../presentation/manifest.ts'
+import { SubrequestLimit } from '../presentation/subrequests.ts'
 import { Visitor } from '../serve/visitor.ts'
 import { rulesOf } from '../settings/rules.ts'
 import { canonicalIdentifier } from '../sources/identifier.ts'
@@ -61,11 +61,11 @@ async function respond(c: AppContext, url: URL, rawIdentifier: string, resource:
     /\/$/,
     '',
   )
-  const visit = { scope, visitor, allowance: new Allowance() }
-  const making: Promise<Document> =
+  const client = { scope, visitor, subrequests: new SubrequestLimit() }
+  const making: Promise<PresentationDocument> =
     resource === 'manifest'
-      ? manifestOf(identifier, publicRoot(c, url), visit)
-      : collectionOf(identifier, partOf(url), visit)
+      ? manifestOf(identifier, publicRoot(c, url), client)
+      : collectionOf(identifier, partOf(url), client)
   const document = await making.catch((error) => {
     if (!(error instanceof HttpError && visitor.personal)) throw error
     throw new HttpError(error.status, error.message, {
@@ -88,7 +88,7 @@ async function respond(c: AppContext, url: URL, rawIdentifier: string, resource:
   return notModified(c.req.raw, headers, false) ?? new Response(serialised(document), { headers })
 }
 
-function serialised({ head, sources, itemOf }: Document): ReadableStream<Uint8Array> {
+function serialised({ head, sources, itemOf }: PresentationDocument): ReadableStream<Uint8Array> {
   const encoder = new TextEncoder()
   let from = 0
   return new ReadableStream({

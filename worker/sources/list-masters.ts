@@ -2,7 +2,7 @@ import { isUnreadableArchive } from '../archives/directory.ts'
 import type { Scope } from '../contracts/scope.ts'
 import type { ListedFile } from '../contracts/source.ts'
 import { canonicalIdentifier } from './identifier.ts'
-import { type Entry, listArchive, listEntries } from './listing.ts'
+import { type ListEntry, listArchive, listEntries } from './listing.ts'
 import { inNaturalOrder } from './names.ts'
 
 const PAGE_MASTERS = 1000
@@ -18,16 +18,16 @@ export interface MasterPage {
 }
 
 /** Storage's cursor, and how far its page has been gone through: the entry to go on with, and that archive's member. */
-interface Position {
+interface WalkCursor {
   readonly page?: string
   readonly entry?: string
   readonly member?: string
 }
 
 /** The entries from the one with this name on, or from where it stood if it has been deleted since. */
-function from(identifier: string | undefined, entries: Entry[]): Entry[] {
+function from(identifier: string | undefined, entries: ListEntry[]): ListEntry[] {
   if (identifier === undefined) return inNaturalOrder(entries)
-  const mark: Entry = { identifier, kind: 'folder' }
+  const mark: ListEntry = { identifier, kind: 'folder' }
   const isThere = entries.some((entry) => entry.identifier === identifier)
   const sorted = inNaturalOrder(isThere ? entries : [...entries, mark])
   return sorted.slice(sorted.findIndex((entry) => entry.identifier === identifier))
@@ -46,15 +46,15 @@ function from(identifier: string | undefined, entries: Entry[]): Entry[] {
  */
 export async function listMasters(request: { prefix: string; cursor?: string }, scope: Scope): Promise<MasterPage> {
   const prefix = canonicalIdentifier(request.prefix, scope)
-  const position: Position = JSON.parse(request.cursor ?? '{}')
+  const position: WalkCursor = JSON.parse(request.cursor ?? '{}')
   const listed = await listEntries({ prefix, recursive: true, cursor: position.page }, scope)
   const page: MasterPage = { masters: [], unreadable: [] }
-  const until = (entry: Entry, member?: Entry) => ({
+  const until = (entry: ListEntry, member?: ListEntry) => ({
     ...page,
     cursor: JSON.stringify({ page: position.page, entry: entry.identifier, member: member?.identifier }),
   })
 
-  async function membersOf({ identifier }: Entry): Promise<Entry[]> {
+  async function membersOf({ identifier }: ListEntry): Promise<ListEntry[]> {
     try {
       const members = await listArchive(identifier, { prefix: `${identifier}/`, recursive: true }, scope)
       return from(identifier === position.entry ? position.member : undefined, members)

@@ -12,13 +12,13 @@ import { hasListedExtension, isClutter, isSidecarName } from './names.ts'
 import { r2Lookup } from './r2-source.ts'
 import { listInAnySpelling } from './spellings.ts'
 
-export interface Entry extends ListedFile {
+export interface ListEntry extends ListedFile {
   /** A folder's identifier ends in a slash. */
   readonly kind: 'master' | 'archive' | 'sidecar' | 'folder'
 }
 
 export interface EntryPage {
-  readonly entries: Entry[]
+  readonly entries: ListEntry[]
   readonly cursor?: string
 }
 
@@ -38,8 +38,8 @@ function isReachable(name: string, { settings: { slash_substitute: substitute } 
 }
 
 /** `page` holds names with the lookup's prefix off, and its `suffix` still on. */
-function entriesOf(page: ListPage, { prefix, recursive }: ListRequest, suffix: string, scope: Scope): Entry[] {
-  function entryOf({ identifier: stored, version }: ListedFile): Entry | undefined {
+function entriesOf(page: ListPage, { prefix, recursive }: ListRequest, suffix: string, scope: Scope): ListEntry[] {
+  function entryOf({ identifier: stored, version }: ListedFile): ListEntry | undefined {
     const name = stored.normalize()
     const isSuffixed = suffix !== '' && name.endsWith(suffix)
     const identifier = isSuffixed ? name.slice(0, -suffix.length) : name
@@ -91,7 +91,7 @@ export async function listStored(request: ListRequest, scope: Scope): Promise<En
 }
 
 /** What an archive holds under a prefix that starts with its identifier. Throws a 404 if there is no such archive. */
-export async function listArchive(archive: string, request: ListRequest, scope: Scope): Promise<Entry[]> {
+export async function listArchive(archive: string, request: ListRequest, scope: Scope): Promise<ListEntry[]> {
   const { members } = await readDirectory(await locateUnsuffixed(archive, scope), scope)
   const files = Array.from(members, ([name, { crc, size }]) => ({
     identifier: `${archive}/${name}`,

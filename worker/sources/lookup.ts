@@ -9,11 +9,11 @@ import { notFound } from '../storage/failures.ts'
 import { refuseRespelling, safeKey } from './keys.ts'
 import type { BasicLookup, Store } from './store.ts'
 
-type Found = Promise<StoredFile> | StoredFile
+type Located = Promise<StoredFile> | StoredFile
 
 /** A source of ours. It can also be given the request's caller, and takes every identifier for its own. */
 export interface BuiltInSource extends Source {
-  locate(identifier: string, scope: Scope, delegate?: DelegateCaller): Found
+  locate(identifier: string, scope: Scope, delegate?: DelegateCaller): Located
 }
 
 /** For work that has no request, such as the control panel's inspector: the delegate sees only the identifier. */
@@ -25,7 +25,7 @@ export function callerWithoutClient(identifier: string, scope: Scope): DelegateC
 
 export const builtInSource = (
   name: string,
-  find: (identifier: string, scope: Scope, delegate: DelegateCaller) => Found,
+  find: (identifier: string, scope: Scope, delegate: DelegateCaller) => Located,
 ): BuiltInSource => ({
   name,
   locate: (identifier, scope, delegate = callerWithoutClient(identifier, scope)) => find(identifier, scope, delegate),

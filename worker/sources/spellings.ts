@@ -1,5 +1,6 @@
 // Unicode spells most accented letters in two ways. Identifiers are NFC, while macOS writes NFD.
 import type { ListPage, ListRequest } from '../contracts/source.ts'
+import { folderPart } from './names.ts'
 
 const MAX_SPELLINGS = 8
 /** How many listings the search for a rare spelling may take. */
@@ -46,22 +47,39 @@ export async function listedSpelling(list: List, key: string): Promise<string | 
   return path
 }
 
-/** One page of what is stored under any likely spelling of the prefix. Each name is on one page only. */
+/** How far a listing has got through the spellings of its prefix. */
+interface SpellingCursor {
+  readonly place: number
+  readonly cursor?: string
+  readonly foundAny?: boolean
+  /** The spelling that was looked up when none of the likely ones had anything. */
+  readonly rare?: string
+}
+
+/** One page of what is stored under any spelling of the prefix. Each name is on one page only. */
 export async function listInAnySpelling(list: List, request: ListRequest): Promise<ListPage> {
-  const spellings = spellingsOf(request.prefix)
-  if (spellings.length === 1) return list(request)
-  const [place, cursor]: [number, string?] = JSON.parse(request.cursor ?? '[0]')
-  const page = await list({ ...request, prefix: spellings[place], cursor })
+  if (isAscii(request.prefix)) return list(request)
+  const position: SpellingCursor = JSON.parse(request.cursor ?? '{"place":0}')
+  const { place, rare } = position
+  const spellings = [...spellingsOf(request.prefix), ...(rare ? [rare] : [])]
+  const page = await list({ ...request, prefix: spellings[place], cursor: position.cursor })
   // Storage that normalises keys answers every spelling with the same names.
   const isDue = (name: string) =>
     Math.max(
       0,
       spellings.findIndex((spelling) => name.startsWith(spelling)),
     ) === place
-  const next = page.cursor ? [place, page.cursor] : place + 1 < spellings.length && [place + 1]
-  return {
-    files: page.files.filter(({ identifier }) => isDue(identifier)),
-    folders: page.folders?.filter(isDue),
-    cursor: next ? JSON.stringify(next) : undefined,
+  const files = page.files.filter(({ identifier }) => isDue(identifier))
+  const folders = page.folders?.filter(isDue) ?? []
+  const foundAny = position.foundAny || files.length + folders.length > 0
+
+  async function next(): Promise<SpellingCursor | undefined> {
+    if (page.cursor) return { place, cursor: page.cursor, foundAny, rare }
+    if (place + 1 < spellings.length) return { place: place + 1, foundAny }
+    const folder = folderPart(request.prefix)
+    const stored = !foundAny && !rare && (await listedSpelling(list, folder))
+    const spelling = stored && stored + request.prefix.slice(folder.length)
+    return spelling && !spellings.includes(spelling) ? { place: place + 1, rare: spelling } : undefined
   }
+  return { files, folders, cursor: JSON.stringify(await next()) }
 }

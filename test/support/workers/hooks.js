@@ -67,10 +67,23 @@ const off = noting('off', {
   register: ({ registerDecoder }) => registerDecoder(flat('all', 99, () => true)),
 })
 
+/** Lists one name a page, with no folders and no versions: the least that a streamer can do. */
+const VAULT = ['vault/10.jpg', 'vault/9.jpg', 'vault/notes.txt', 'vault/deep/er/1.jpg', 'vault/é.jpg'.normalize('NFD')]
+const vault = {
+  name: 'vault',
+  locate: (identifier) => (VAULT.includes(identifier) ? holding(identifier, 'B') : undefined),
+  list({ prefix, cursor = '0' }) {
+    if (!prefix.startsWith('vault/')) return undefined
+    const [identifier, next] = VAULT.filter((name) => name.startsWith(prefix)).slice(Number(cursor))
+    return { files: identifier ? [{ identifier }] : [], cursor: next && String(Number(cursor) + 1) }
+  },
+}
+
 const second = noting('second', {
   register({ registerStreamer, registerDecoder }) {
     const locate = (identifier) => (['both', 'second'].includes(identifier) ? holding('second', 'B') : undefined)
     registerStreamer({ name: 'second', locate })
+    registerStreamer(vault)
     registerDecoder(flat('b', 20, (head) => head[0] === 65 || head[0] === 66 || head[1] === 80))
   },
 })

@@ -1,4 +1,4 @@
-// Runs inside workerd: a switchboard with the delegates of the manifests' tests, and a way to prepare one.
+// Runs inside workerd: a switchboard with the delegates of the manifests' tests, and ways to make and prepare a book.
 import { prepareManifest } from '../../../worker/presentation/prepare.ts'
 import { switchboard } from './switchboard.js'
 
@@ -20,4 +20,11 @@ const delegates = {
   },
 }
 
-export default switchboard(delegates, { prepare: prepareManifest })
+/** Fills a folder from inside, which is many times quicker than from the test. WRITABLE is the masters' bucket. */
+async function fill({ folder, count, contents }, { env }) {
+  const numbers = Array.from({ length: count }, (_, index) => index)
+  const bytesOf = (number) => Buffer.from(contents[number % contents.length], 'base64')
+  await Promise.all(numbers.map((number) => env.WRITABLE.put(`${folder}${number + 1}.jpg`, bytesOf(number))))
+}
+
+export default switchboard(delegates, { prepare: prepareManifest, fill })

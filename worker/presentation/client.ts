@@ -2,18 +2,18 @@ import type { Scope } from '../contracts/scope.ts'
 import { encodeIdentifier } from '../iiif/path.ts'
 import type { Admission } from '../serve/visitor.ts'
 import type { Settings } from '../settings/schema.ts'
-import type { Work } from './folder.ts'
+import type { ListingScope } from './folder.ts'
 
 export const CONTEXT = 'http://iiif.io/api/presentation/3/context.json'
 
-export type Admitted = Pick<Admission, 'id' | 'version' | 'constraint'> & Partial<Admission>
+export type AdmittedImage = Pick<Admission, 'id' | 'version' | 'constraint'> & Partial<Admission>
 
 /** One client's request for a manifest, a collection or a page of the browser. */
-export interface Visit extends Work {
+export interface ClientScope extends ListingScope {
   readonly visitor: {
     /** The root of this client's URLs, with the token that it came with. */
     readonly root: string
-    admit(identifier: string, page?: number): Promise<Admitted | undefined>
+    admit(identifier: string, page?: number): Promise<AdmittedImage | undefined>
   }
 }
 

@@ -15,30 +15,34 @@ export const notReady = (): HttpError =>
 export const isNotReady = (error: unknown): boolean => error instanceof HttpError && error.status === 503
 
 /** How many calls to storage one invocation may still start. */
-export class Allowance {
+export class SubrequestLimit {
   #calls: number
   readonly #deadline = Date.now() + 1000 * SECONDS
 
-  constructor(calls = CALLS) {
+  readonly #localCost: number
+
+  /** `localCost` is what a call to the served folder counts for. Only a deployment has limits, and it has no folder. */
+  constructor(calls = CALLS, localCost = 0) {
     this.#calls = calls
+    this.#localCost = localCost
   }
 
-  get isSpent(): boolean {
+  get isReached(): boolean {
     return this.#calls <= 0 || Date.now() > this.#deadline
   }
 
-  /** How many calls were made after it was spent, to finish what had been begun. */
-  get overdraft(): number {
+  /** How many calls were made after it was reached, to finish what had been begun. */
+  get excess(): number {
     return Math.max(0, -this.#calls)
   }
 
-  count(calls = 1): void {
-    this.#calls -= calls
+  count(calls: number, isLocal: boolean): void {
+    this.#calls -= isLocal ? calls * this.#localCost : calls
   }
 
   /** Throws `notReady` if nothing more may be begun. */
   require(): void {
-    if (this.isSpent) throw notReady()
+    if (this.isReached) throw notReady()
   }
 }
 

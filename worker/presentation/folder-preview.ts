@@ -1,45 +1,47 @@
 // A folder is named only to those who may see something in it, which takes a look inside.
 import { isUnreadableArchive } from '../archives/directory.ts'
 import { isArchiveName } from '../archives/paths.ts'
-import type { Entry } from '../sources/listing.ts'
+import type { ListEntry } from '../sources/listing.ts'
 import { spellingsOf } from '../sources/spellings.ts'
+import type { AdmittedImage, ClientScope } from './client.ts'
 import { readFolder } from './folder.ts'
-import type { Admitted, Visit } from './visit.ts'
 
 /** How far the look goes. A folder whose only visible masters lie further in is taken for a closed one. */
 const MAX_LISTINGS = 3
 const MAX_MASTERS = 1000
 const MAX_ARCHIVES = 3
+/** A collection that takes several requests gets further only if each finds what the last one saw. */
+const KEPT_SECONDS = 10
 
-export interface Glance {
+export interface FolderPreview {
   /** The first image that the visitor may see. */
-  readonly cover: Admitted
+  readonly cover: AdmittedImage
   /** What is at its own level, or all of an archive. */
-  readonly entries: readonly Entry[]
+  readonly entries: readonly ListEntry[]
   /** It has folders, archives or PDFs, which are objects of their own. */
   readonly holdsObjects: boolean
 }
 
 export const isPdfName = (name: string): boolean => /\.pdf$/i.test(name)
 
-export const ownerOf = ({ identifier, kind }: Entry): string => (kind === 'archive' ? `${identifier}/` : identifier)
+export const ownerOf = ({ identifier, kind }: ListEntry): string => (kind === 'archive' ? `${identifier}/` : identifier)
 
 /** What a folder or an archive shows of itself, or undefined if the visitor may see nothing in it. */
-export async function glanceAt(entry: Entry, visit: Visit): Promise<Glance | undefined> {
+export async function previewOf(entry: ListEntry, client: ClientScope): Promise<FolderPreview | undefined> {
   let [mastersLeft, archivesLeft] = [MAX_MASTERS, MAX_ARCHIVES]
-  async function read(prefix: string, recursive: boolean): Promise<readonly Entry[]> {
+  async function read(prefix: string, recursive: boolean): Promise<readonly ListEntry[]> {
     try {
-      const listings = MAX_LISTINGS - 1 + spellingsOf(prefix).length
-      return (await readFolder(prefix, visit, { recursive, listings })).entries
+      const listings = MAX_LISTINGS + spellingsOf(prefix).length
+      return (await readFolder(prefix, client, { recursive, listings, leastSeconds: KEPT_SECONDS })).entries
     } catch (error) {
       if (!isUnreadableArchive(error)) throw error
-      visit.scope.log.warn(`${prefix} is left out of its folder's listing. ${error.message}`)
+      client.scope.log.warn(`${prefix} is left out of its folder's listing. ${error.message}`)
       return []
     }
   }
-  async function coverAmong(entries: readonly Entry[]): Promise<Admitted | undefined> {
+  async function coverAmong(entries: readonly ListEntry[]): Promise<AdmittedImage | undefined> {
     for (const { identifier, kind } of entries) {
-      const cover = kind === 'master' && mastersLeft-- > 0 && (await visit.visitor.admit(identifier))
+      const cover = kind === 'master' && mastersLeft-- > 0 && (await client.visitor.admit(identifier))
       if (cover) return cover
     }
     for (const archive of entries) {
@@ -53,7 +55,7 @@ export async function glanceAt(entry: Entry, visit: Visit): Promise<Glance | und
   const isArchive = isArchiveName(owner.slice(0, -1))
   const entries = await read(owner, isArchive)
   const hasFolders = entries.some(({ kind }) => kind === 'folder')
-  const isDeeper = ({ identifier }: Entry) => identifier.includes('/', owner.length)
+  const isDeeper = ({ identifier }: ListEntry) => identifier.includes('/', owner.length)
   const cover =
     (await coverAmong(entries)) ??
     (hasFolders ? await coverAmong((await read(owner, true)).filter(isDeeper)) : undefined)
