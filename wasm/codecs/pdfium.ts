@@ -28,14 +28,14 @@ interface StackExports {
   _emscripten_stack_restore(top: number): void
 }
 
-interface Options {
+interface GlueOptions {
   instantiateWasm(imports: WebAssembly.Imports, done: unknown): unknown
 }
 
 /** PDFium, the PDF renderer of Chromium. */
 export async function createPdfium(): Promise<Pdfium> {
   const glue = (await import('../../build/codecs/pdfium.glue.js')) as unknown as {
-    init(options: Options): Promise<WrappedPdfiumModule>
+    init(options: GlueOptions): Promise<WrappedPdfiumModule>
   }
   let pdfium: Pdfium | undefined
   // A page can ask for any amount of memory, so the heap grows only when the work that holds it agrees.
@@ -51,11 +51,16 @@ export async function createPdfium(): Promise<Pdfium> {
           memory.grow(0)
           return resize(bytes)
         }
-        return (options as Options).instantiateWasm({ ...others, env: { ...env, emscripten_resize_heap } }, done)
+        return (options as GlueOptions).instantiateWasm({ ...others, env: { ...env, emscripten_resize_heap } }, done)
       },
     })
   const module = (await import('../../build/codecs/pdfium.wasm')).default
+  const globals = new Set(Object.getOwnPropertyNames(globalThis))
   const { api, memory } = await startEmscripten<WrappedPdfiumModule>(guarded, module)
+  // The glue defines global getters that warn of old names, and through them its heap could never be collected.
+  for (const name of Object.getOwnPropertyNames(globalThis))
+    if (!globals.has(name) && Object.getOwnPropertyDescriptor(globalThis, name)?.get)
+      Reflect.deleteProperty(globalThis, name)
   api.PDFiumExt_Init()
 
   const target = (_: number, offset: number, at: number, length: number) =>

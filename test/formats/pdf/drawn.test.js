@@ -109,6 +109,7 @@ test('a small window of a scan is as sharp as the scan, in JPEG 2000 too', async
 
 test("PDFium's heap grows by no more than it is allowed", async () => {
   const pdfium = await createPdfium()
+  assert.ok(!('doRequestFullscreen' in globalThis), 'a global of the glue keeps a heap alive')
   let allowed = pdfium.memory.buffer.byteLength
   pdfium.mayGrow = (growth) => {
     allowed += growth

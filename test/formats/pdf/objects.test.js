@@ -65,6 +65,15 @@ test('the sizes of 2,000 pages take few reads, and are those that describing eac
   }
 })
 
+test('PDFium gives the sizes where the cross-references are wrong', async () => {
+  const file = makePdf([72, 144].map((side) => ({ size: [side, 72], content: '' })))
+  const sizes = await pdfPageSizes(inputOf(Buffer.from(String(file).replace(/startxref\n\d+/, 'startxref\n9'))))
+  assert.deepEqual(sizes, [
+    { width: 150, height: 150 },
+    { width: 300, height: 150 },
+  ])
+})
+
 test('a page tree or a form that holds itself ends at once', async () => {
   const file = makePdf([scanPage(small, { after: '/A Do', xObjects: '/A 6 0 R' })], {
     extras: [stream('/Subtype /Form /BBox [0 0 1 1]', '/A Do')],

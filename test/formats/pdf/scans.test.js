@@ -246,4 +246,10 @@ test('a scan that has lost its last row is patched, and one that has lost more i
   const { jpeg } = await jpegOf(source)
   const zeroed = makePdf([scanPage({ ...source, jpeg: jpeg.fill(0, jpeg.length - 500) })])
   await assert.rejects(decodeWindow(await openBytes(pdf, zeroed)), { status: 500, message: /ends before/ })
+  const file = makePdf([scanPage(source)])
+  await openBytes(pdf, Buffer.concat([file, Buffer.alloc(5000)]))
+  await assert.rejects(openBytes(pdf, file.fill(0, file.length - 5000)), {
+    status: 500,
+    message: /5000 bytes are zeros/,
+  })
 })

@@ -3,7 +3,7 @@
 import { STANDARD_CODES } from '../../../wasm/jpeg-tables.ts'
 import { Marker } from '../../encoders/jpeg/markers.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
-import type { Component, Frame, Part, Scan } from './structure.ts'
+import type { Component, Frame, Scan, ScanComponent } from './structure.ts'
 
 const MAX_MCU_BLOCKS = 10
 
@@ -93,7 +93,7 @@ export function readScan(payload: Uint8Array, frame: Frame, tables: Tables): Omi
   const count = payload[0]
   if (!count || payload.length !== 4 + 2 * count) throw invalid('scan header')
   const band = readBand(frame, count, payload.subarray(-3))
-  const parts: Part[] = []
+  const parts: ScanComponent[] = []
   let blocks = 0
   for (let at = 1; at < 2 * count; at += 2) {
     // Some encoders give every component the same identifier.

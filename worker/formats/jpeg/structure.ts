@@ -16,7 +16,7 @@ export interface Frame extends Size {
 }
 
 /** One component's share of a scan, with the tables that were in force when the scan began. */
-export interface Part {
+export interface ScanComponent {
   /** An index into the frame's components. */
   readonly component: number
   /** Quantiser steps, in zigzag order. */
@@ -30,7 +30,7 @@ export interface Scan {
   /** Where its coded data starts, and where it ends at the latest. */
   readonly start: number
   readonly end: number
-  readonly parts: readonly Part[]
+  readonly parts: readonly ScanComponent[]
   /** The zigzag positions it covers. */
   readonly first: number
   readonly last: number

@@ -1,8 +1,11 @@
 // Decides who draws a page: our own decoders if it is plainly one picture, and otherwise PDFium.
+import { latin1 } from '../../bytes.ts'
 import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { area, type Size, uprightSize } from '../../geometry.ts'
 import { checkPage, checkSize, MAX_PASS_PIXELS } from '../shared/limits.ts'
+import { isPatchable, notePatch } from '../shared/patch.ts'
+import { startOfZeros } from '../shared/zeroed-tail.ts'
 import { type PdfDocument, withDocument } from './objects/document.ts'
 import { findPage, rootOf, shownSize } from './objects/pages.ts'
 import { Doubt, doubtUnless } from './objects/values.ts'
@@ -17,6 +20,7 @@ import type { Placement } from './scan/placement.ts'
 export type PdfLayout = ScanLayout | DrawnLayout
 
 const MAX_READS = 100
+const END_BYTES = 32
 
 interface ScannedPage {
   readonly found: FoundScan
@@ -55,6 +59,18 @@ async function describeScan(input: Input, { found, size, pageCount }: ScannedPag
   }
 }
 
+/** PDFium would make do with what is left of such a file, and draw noise or blank paper. */
+async function checkTail(input: Input): Promise<void> {
+  const { reader } = input
+  const end = await startOfZeros(reader, { offset: 0, length: reader.size })
+  const lost = reader.size - end
+  if (lost === 0 || latin1(await reader.read(Math.max(0, end - END_BYTES), Math.min(end, END_BYTES))).includes('%%EOF'))
+    return
+  const flaw = `its last ${lost} bytes are zeros`
+  if (!isPatchable(lost, reader.size)) throw new CorruptImageError(flaw)
+  notePatch(input, flaw)
+}
+
 export async function describePdf(input: Input): Promise<Description<PdfLayout>> {
   const images: Placement[] = []
   try {
@@ -63,8 +79,9 @@ export async function describePdf(input: Input): Promise<Description<PdfLayout>>
       await withDocument(input, MAX_READS, (document) => readPage(document, input, images)),
     )
   } catch (error) {
-    if (error instanceof Doubt) return describeDrawnPage(input, images, error.message)
-    if (!(error instanceof CorruptImageError || error instanceof UnsupportedImageError)) throw error
-    return describeDrawnPage(input, images, 'the decoders refused its image')
+    const refused = error instanceof CorruptImageError || error instanceof UnsupportedImageError
+    if (!refused && !(error instanceof Doubt)) throw error
+    await checkTail(input)
+    return describeDrawnPage(input, images, refused ? 'the decoders refused its image' : error.message)
   }
 }

@@ -5,9 +5,10 @@ import { dpiOf } from '../../settings/groups/pdf.ts'
 import { CONNECTIONS } from '../../storage/spans.ts'
 import { type Blocks, OutOfReads } from './objects/blocks.ts'
 import { type PdfDocument, withDocument } from './objects/document.ts'
-import { type Kid, kidsOf, type Page, pageOf, readNode, rootOf, shownSize } from './objects/pages.ts'
+import { type Kid, kidsOf, type PdfPage, pageOf, readNode, rootOf, shownSize } from './objects/pages.ts'
 import { Doubt } from './objects/values.ts'
 import { pageSize } from './page-size.ts'
+import { pointsOfPages } from './pdfium/sizes.ts'
 import { placementsOf } from './scan/find.ts'
 import { marksOf } from './scan/marks.ts'
 import type { Placement } from './scan/placement.ts'
@@ -26,7 +27,7 @@ type Sizes = (Size | undefined)[]
 const unlessDoubtful = <T>(work: Promise<T>): Promise<T | undefined> =>
   work.catch((error) => (error instanceof Doubt && !(error instanceof OutOfReads) ? undefined : Promise.reject(error)))
 
-const imagesOf = async (document: PdfDocument, page: Page): Promise<Placement[]> =>
+const imagesOf = async (document: PdfDocument, page: PdfPage): Promise<Placement[]> =>
   placementsOf(document, page, await marksOf(document, page))
 
 async function fillSizes(document: PdfDocument, blocks: Blocks, { scope }: Input, sizes: Sizes): Promise<void> {
@@ -81,13 +82,15 @@ function unpacked(bytes: Uint8Array | undefined): Sizes {
  */
 export async function pdfPageSizes(input: Input): Promise<Sizes> {
   const name = `pdf-page-sizes-${dpiOf(input.scope.settings)}`
-  const sizes = unpacked(await input.indexes.get(name))
+  let sizes = unpacked(await input.indexes.get(name))
   const known = sizes.filter(Boolean).length
   if (known > 0 && known === sizes.length) return sizes
   try {
     await withDocument(input, MAX_READS, (document, blocks) => fillSizes(document, blocks, input, sizes))
   } catch (error) {
     if (!(error instanceof Doubt)) throw error
+    if (sizes.length === 0)
+      sizes = (await pointsOfPages(input)).map((points) => points && pageSize(points, [], input.scope.settings))
   }
   if (sizes.filter(Boolean).length > known) input.indexes.put(name, packed(sizes))
   return Array.from(sizes)

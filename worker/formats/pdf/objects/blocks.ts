@@ -11,7 +11,7 @@ const OBJECT_BYTES = [1 << 10, 32 << 10, 1 << 20]
 /** The reads that were allowed are used up. */
 export class OutOfReads extends Doubt {}
 
-interface Block {
+interface HeldBlock {
   readonly bytes: Promise<Uint8Array>
   readonly lease: Lease
   users: number
@@ -22,7 +22,7 @@ export class Blocks {
   readonly size: number
   readonly #reader: ByteReader
   /** The least recently used first. */
-  readonly #blocks = new Map<number, Block>()
+  readonly #blocks = new Map<number, HeldBlock>()
   #blockBytes = 64 << 10
   #readsLeft: number
 

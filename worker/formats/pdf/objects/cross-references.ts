@@ -11,14 +11,14 @@ const MAX_SECTIONS = 100
 const MAX_SUBSECTIONS = 10_000
 
 /** At a place in the file, inside an object stream, or deleted. */
-export type Entry = { readonly offset: number } | { readonly container: number } | 'free'
+export type XrefEntry = { readonly offset: number } | { readonly container: number } | 'free'
 
 interface Subsection {
   readonly first: number
   readonly count: number
   /** Set in a table that has a stream beside it, and lists that stream's objects as deleted. */
   readonly hybrid?: boolean
-  entry(index: number): Promise<Entry> | Entry
+  entry(index: number): Promise<XrefEntry> | XrefEntry
 }
 
 interface Section {
@@ -29,7 +29,7 @@ interface Section {
 /** Gives the stream whose object starts at an offset, and its decoded data. */
 type ReadStream = (offset: number) => Promise<{ stream: Stream; data: Uint8Array }>
 
-async function tableEntry(blocks: Blocks, at: number): Promise<Entry> {
+async function tableEntry(blocks: Blocks, at: number): Promise<XrefEntry> {
   const match = /^(\d{10}) \d{5} ([nf])\s\s/.exec(latin1(await blocks.read(at, ENTRY_BYTES)))
   doubtUnless(match, 'its cross-reference table is not valid')
   return match[2] === 'n' ? { offset: Number(match[1]) } : 'free'
@@ -58,7 +58,7 @@ function sectionOf({ stream: { dictionary }, data }: Awaited<ReturnType<ReadStre
   const ranges = (dictionary.has('Index') ? listed('Index') : [0, dictionary.get('Size')]).map(asCount)
   const rowBytes = widths[0] + widths[1] + widths[2]
   const field = (at: number, width: number) => data.subarray(at, at + width).reduce((sum, byte) => 256 * sum + byte, 0)
-  function entryAt(at: number): Entry {
+  function entryAt(at: number): XrefEntry {
     const [type, place] = [widths[0] ? field(at, widths[0]) : 1, field(at + widths[0], widths[1])]
     return type === 1 ? { offset: place } : type === 2 ? { container: place } : 'free'
   }
@@ -98,7 +98,7 @@ export class CrossReferences {
     }
   }
 
-  async find(number: number): Promise<Entry> {
+  async find(number: number): Promise<XrefEntry> {
     for (const { first, count, hybrid, entry } of this.#subsections) {
       if (number < first || number >= first + count) continue
       const found = await entry(number - first)

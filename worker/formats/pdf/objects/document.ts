@@ -5,7 +5,7 @@ import type { Input } from '../../../contracts/format.ts'
 import { budget, MB } from '../../../runtime/budget.ts'
 import { Blocks, HELD_BYTES } from './blocks.ts'
 import { CrossReferences } from './cross-references.ts'
-import { decoded, type Filter, MAX_STREAM_BYTES } from './filters.ts'
+import { decoded, MAX_STREAM_BYTES, type StreamFilter } from './filters.ts'
 import { CutShort, Lexer } from './lexer.ts'
 import {
   asCount,
@@ -13,9 +13,9 @@ import {
   asStream,
   type Dictionary,
   doubtUnless,
+  type PdfValue,
   Reference,
   Stream,
-  type Value,
 } from './values.ts'
 
 /** Of all cross-reference streams together, and of the object streams that are kept. */
@@ -56,7 +56,7 @@ export class PdfDocument {
   }
 
   /** The object that `value` refers to, or `value` itself. What is missing is null. */
-  async resolve(value: Value | undefined): Promise<Value> {
+  async resolve(value: PdfValue | undefined): Promise<PdfValue> {
     if (!(value instanceof Reference)) return value ?? null
     const entry = await this.#references.find(value.number)
     if (entry === 'free') return null
@@ -66,15 +66,15 @@ export class PdfDocument {
     return lexer.value()
   }
 
-  get(dictionary: Dictionary, key: string): Promise<Value> {
+  get(dictionary: Dictionary, key: string): Promise<PdfValue> {
     return this.resolve(dictionary.get(key))
   }
 
   /** The items of an array, resolved. Any other object is a list of one, and null is an empty list. */
-  async list(value: Value | undefined): Promise<Value[]> {
+  async list(value: PdfValue | undefined): Promise<PdfValue[]> {
     const items = [(await this.resolve(value)) ?? []].flat()
     doubtUnless(items.length <= MAX_LIST_LENGTH, 'a list is too long')
-    const resolved: Value[] = []
+    const resolved: PdfValue[] = []
     for (const item of items) resolved.push(await this.resolve(item))
     return resolved
   }
@@ -90,7 +90,7 @@ export class PdfDocument {
   }
 
   /** A stream's only filter, with its parameters resolved. */
-  async filterOf({ dictionary }: Stream): Promise<Filter> {
+  async filterOf({ dictionary }: Stream): Promise<StreamFilter> {
     const [name, ...others] = await this.list(dictionary.get('Filter'))
     doubtUnless(others.length === 0 && (name === undefined || typeof name === 'string'), 'a stream has several filters')
     const [given] = await this.list(dictionary.get('DecodeParms'))
@@ -106,7 +106,7 @@ export class PdfDocument {
     return decoded(await this.#blocks.read(offset, length), await this.filterOf(stream))
   }
 
-  #objectAt(offset: number, number?: number): Promise<Value> {
+  #objectAt(offset: number, number?: number): Promise<PdfValue> {
     return this.#blocks.parse(offset, (lexer, bytes) => {
       const [found] = [lexer.value(), lexer.value()]
       doubtUnless(found === (number ?? found) && lexer.accepts('obj'), 'its cross-references are wrong')
@@ -130,7 +130,7 @@ export class PdfDocument {
   }
 
   /** An object that no object stream holds. What describes such a stream must be one, or it could wait for itself. */
-  async #plain(value: Value | undefined): Promise<Value> {
+  async #plain(value: PdfValue | undefined): Promise<PdfValue> {
     if (!(value instanceof Reference)) return value ?? null
     const entry = await this.#references.find(value.number)
     doubtUnless(entry !== 'free' && 'offset' in entry, 'an object stream is not valid')

@@ -8,7 +8,7 @@ export const MAX_STREAM_BYTES = 4 << 20
 /** Most are far shorter, and inflating allocates for the longest that it is told to expect. */
 const USUAL_STREAM_BYTES = 32 << 10
 
-export interface Filter {
+export interface StreamFilter {
   /** Missing for data that is stored as it is. */
   readonly name?: string
   readonly parameters: Dictionary
@@ -22,7 +22,7 @@ export interface Prediction {
   readonly rowBytes: number
 }
 
-export function predictionOf({ parameters }: Filter): Prediction | undefined {
+export function predictionOf({ parameters }: StreamFilter): Prediction | undefined {
   const number = (key: string, usual: number) => asCount(parameters.get(key) ?? usual)
   const predictor = number('Predictor', 1)
   if (predictor === 1) return undefined
@@ -53,7 +53,7 @@ function unfiltered(data: Uint8Array, prediction: Prediction): Promise<Uint8Arra
   })
 }
 
-export async function decoded(stored: Uint8Array, filter: Filter): Promise<Uint8Array> {
+export async function decoded(stored: Uint8Array, filter: StreamFilter): Promise<Uint8Array> {
   if (!filter.name || stored.length === 0) return stored
   doubtUnless(filter.name === 'FlateDecode', 'a stream has a rare filter')
   const data = inflateWhole(stored, USUAL_STREAM_BYTES) ?? inflateWhole(stored, MAX_STREAM_BYTES)

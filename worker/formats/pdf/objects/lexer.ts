@@ -1,6 +1,6 @@
 // The syntax of objects and of content streams (ISO 32000-1, 7.2 and 7.3).
 import { latin1 } from '../../../bytes.ts'
-import { type Dictionary, Doubt, doubtUnless, Reference, type Value } from './values.ts'
+import { type Dictionary, Doubt, doubtUnless, type PdfValue, Reference } from './values.ts'
 
 const MAX_DEPTH = 32
 /** In one object. The longest are the lists of a book's pages. */
@@ -14,7 +14,7 @@ const REST_OF_REFERENCE = /[\0\t\n\f\r ]+\d+[\0\t\n\f\r ]+R(?![^\0\t\n\f\r ()<>[
 const HEX_DIGITS = /[\da-f\0\t\n\f\r ]*/iy
 const ESCAPE = /\\([0-7]{1,3}|\r\n|.)/gs
 const ESCAPED: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', b: '\b', f: '\f' }
-const CONSTANTS = new Map<string, Value>([
+const CONSTANTS = new Map<string, PdfValue>([
   ['true', true],
   ['false', false],
   ['null', null],
@@ -59,12 +59,12 @@ export class Lexer {
     return this.at < this.#text.length
   }
 
-  next(): Value | Keyword {
+  next(): PdfValue | Keyword {
     this.#values = 0
     return this.#next(0)
   }
 
-  value(): Value {
+  value(): PdfValue {
     const value = this.next()
     doubtUnless(!(value instanceof Keyword), 'an object is not valid')
     return value
@@ -85,12 +85,12 @@ export class Lexer {
     return found
   }
 
-  #next(depth: number): Value | Keyword {
+  #next(depth: number): PdfValue | Keyword {
     doubtUnless(depth <= MAX_DEPTH && ++this.#values <= MAX_VALUES, 'an object is too large')
     if (!this.hasMore()) throw new CutShort('an object has no end')
     const word = this.#take(WORD)
     if (NUMBER.test(word)) return this.#take(REST_OF_REFERENCE) ? new Reference(Number(word)) : Number(word)
-    if (word) return CONSTANTS.has(word) ? (CONSTANTS.get(word) as Value) : new Keyword(word)
+    if (word) return CONSTANTS.has(word) ? (CONSTANTS.get(word) as PdfValue) : new Keyword(word)
     const first = this.#text[this.at++]
     if (first === '/')
       return this.#take(WORD).replace(/#([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
@@ -101,8 +101,8 @@ export class Lexer {
     return new Keyword(first)
   }
 
-  #list(depth: number, end: string): Value[] {
-    const values: Value[] = []
+  #list(depth: number, end: string): PdfValue[] {
+    const values: PdfValue[] = []
     for (let next = this.#next(depth + 1); ; next = this.#next(depth + 1)) {
       if (!(next instanceof Keyword)) values.push(next)
       else if (next.word === end) return values

@@ -1,27 +1,27 @@
 // The page tree, and what a page says of its own size (ISO 32000-1, 7.7.3 and 14.11.2).
 import { intersection, type Rect, type Size } from '../../../geometry.ts'
 import type { PdfDocument } from './document.ts'
-import { asCount, asDictionary, asNumbers, type Dictionary, doubtUnless, type Value } from './values.ts'
+import { asCount, asDictionary, asNumbers, type Dictionary, doubtUnless, type PdfValue } from './values.ts'
 
 const INHERITED = ['Resources', 'MediaBox', 'CropBox', 'Rotate']
 const MAX_DEPTH = 32
 const MAX_PAGE_COUNT = 1_000_000
 
 /** A page or a branch of the tree, with what it inherits among its own entries. */
-export type Node = Dictionary
+export type PageNode = Dictionary
 
 /** A node that is not read yet, and the pages under it. */
 export interface Kid {
-  readonly value: Value
-  readonly parent: Node
+  readonly value: PdfValue
+  readonly parent: PageNode
   readonly depth: number
   /** The index of its first page. */
   readonly first: number
   readonly count: number
 }
 
-export interface Page {
-  readonly entries: Node
+export interface PdfPage {
+  readonly entries: PageNode
   /** The part of the page that is shown, in points, with y upwards. */
   readonly box: Rect
   /** Clockwise, from 0 to 3. */
@@ -36,7 +36,7 @@ export async function rootOf(document: PdfDocument): Promise<Kid> {
   return { value, parent: new Map(), depth: 0, first: 0, count }
 }
 
-export async function readNode(document: PdfDocument, { value, parent, depth }: Kid): Promise<Node> {
+export async function readNode(document: PdfDocument, { value, parent, depth }: Kid): Promise<PageNode> {
   doubtUnless(depth <= MAX_DEPTH, 'its page tree is too deep')
   const node = asDictionary(await document.resolve(value))
   for (const key of INHERITED) if (!node.has(key) && parent.has(key)) node.set(key, parent.get(key) ?? null)
@@ -44,7 +44,7 @@ export async function readNode(document: PdfDocument, { value, parent, depth }: 
 }
 
 /** The kids of a branch. If it has as many of them as pages, each is one page, and none has to be read to count it. */
-export async function kidsOf(document: PdfDocument, branch: Kid, node: Node): Promise<Kid[]> {
+export async function kidsOf(document: PdfDocument, branch: Kid, node: PageNode): Promise<Kid[]> {
   const listed = await document.get(node, 'Kids')
   doubtUnless(Array.isArray(listed), 'its page tree is not valid')
   const kids: Kid[] = []
@@ -60,12 +60,12 @@ export async function kidsOf(document: PdfDocument, branch: Kid, node: Node): Pr
 }
 
 /** A rectangle from two opposite corners, in the single precision that PDFium measures pages in. */
-export function boxOf(numbers: readonly Value[]): Rect {
+export function boxOf(numbers: readonly PdfValue[]): Rect {
   const [x0, y0, x1, y1] = asNumbers(numbers, 4).map(Math.fround)
   return { x: Math.min(x0, x1), y: Math.min(y0, y1), width: Math.abs(x1 - x0), height: Math.abs(y1 - y0) }
 }
 
-export async function pageOf(document: PdfDocument, { count }: Kid, entries: Node): Promise<Page> {
+export async function pageOf(document: PdfDocument, { count }: Kid, entries: PageNode): Promise<PdfPage> {
   const media = boxOf(await document.list(entries.get('MediaBox')))
   const box = intersection(media, entries.has('CropBox') ? boxOf(await document.list(entries.get('CropBox'))) : media)
   const [degrees] = asNumbers([(await document.get(entries, 'Rotate')) ?? 0])
@@ -74,13 +74,13 @@ export async function pageOf(document: PdfDocument, { count }: Kid, entries: Nod
 }
 
 /** In points, as the page is shown. */
-export function shownSize({ box, quarters }: Page): Size {
+export function shownSize({ box, quarters }: PdfPage): Size {
   const [width, height] = [box.width, box.height].map(Math.fround)
   return quarters % 2 ? { width: height, height: width } : { width, height }
 }
 
 /** `index` is from 0, and less than the root's count. */
-export async function findPage(document: PdfDocument, kid: Kid, index: number): Promise<Page> {
+export async function findPage(document: PdfDocument, kid: Kid, index: number): Promise<PdfPage> {
   const node = await readNode(document, kid)
   if (!node.has('Kids')) return pageOf(document, kid, node)
   const next = (await kidsOf(document, kid, node)).find(({ first, count }) => index < first + count)

@@ -1,7 +1,7 @@
 // The objects of a PDF (ISO 32000-1, 7.3). A name is a string here, and a string is its bytes.
 
-export type Value = null | boolean | number | string | Uint8Array | Value[] | Dictionary | Reference | Stream
-export type Dictionary = Map<string, Value>
+export type PdfValue = null | boolean | number | string | Uint8Array | PdfValue[] | Dictionary | Reference | Stream
+export type Dictionary = Map<string, PdfValue>
 
 export class Reference {
   readonly number: number

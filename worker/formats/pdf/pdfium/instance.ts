@@ -1,6 +1,7 @@
 // The isolate's one instance of PDFium. Every use of it is synchronous, so requests share it without a lock.
 import { createPdfium, heapBytesOf, type Pdfium } from '../../../../wasm/codecs/pdfium.ts'
 import { budget, type Spare } from '../../../runtime/budget.ts'
+import { noteDropped } from '../../../runtime/collector.ts'
 import { instancePools } from '../../../runtime/instance-pool.ts'
 import type { RequestLifetime } from '../../../runtime/lifetime.ts'
 import { SingleFlight } from '../../../runtime/single-flight.ts'
@@ -30,10 +31,14 @@ class SharedPdfium implements Spare {
   }
 
   giveBack(pdfium: Pdfium): void {
-    if (pdfium !== this.#last?.deref()) return
     const bytes = heapBytesOf(pdfium)
+    if (pdfium !== this.#last?.deref()) {
+      noteDropped(pdfium.memory, bytes)
+      return
+    }
     this.#kept = undefined
     if (bytes <= budget.share(MOST_KEPT) && budget.makeRoomForSpare(bytes)) this.#kept = pdfium
+    else noteDropped(pdfium.memory, bytes)
   }
 
   /** After a trap. */
@@ -43,6 +48,7 @@ class SharedPdfium implements Spare {
   }
 
   evict(): void {
+    if (this.#kept) noteDropped(this.#kept.memory, this.bytes)
     this.#kept = undefined
   }
 }

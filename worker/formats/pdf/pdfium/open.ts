@@ -3,7 +3,7 @@ import type { Pdfium } from '../../../../wasm/codecs/pdfium.ts'
 import type { Input } from '../../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../../errors.ts'
 import { checkPage } from '../../shared/limits.ts'
-import type { Parts } from './parts.ts'
+import type { FileParts } from './parts.ts'
 
 /** PDFium's parser reads in pieces of this size, and survives their failure. Other reads are a stream's data. */
 const PARSER_READ_BYTES = 512
@@ -12,29 +12,29 @@ const PASSWORD_ERRORS = [4, 5]
 type Read = Pdfium['read']
 
 /** Ends the attempt at once, by throwing through PDFium. */
-function interrupt(parts: Parts, offset: number, { length }: Uint8Array): never {
+function interrupt(parts: FileParts, offset: number, { length }: Uint8Array): never {
   parts.misses = [{ offset, length }]
   throw new Error('A part of the file is not in memory')
 }
 
 /** After a failed read PDFium would take the file for damaged, and search all of it. */
 const stopAtMiss =
-  (parts: Parts): Read =>
+  (parts: FileParts): Read =>
   (offset, target) =>
     parts.read(offset, target) || interrupt(parts, offset, target)
 
 const skipObjects =
-  (parts: Parts): Read =>
+  (parts: FileParts): Read =>
   (offset, target) =>
     parts.read(offset, target) || (target.length !== PARSER_READ_BYTES && interrupt(parts, offset, target))
 
 /** Goes on past misses, so as to learn of many in one attempt. PDFium aborts if a stream fails, so that gets zeros. */
 export const collectMisses =
-  (parts: Parts): Read =>
+  (parts: FileParts): Read =>
   (offset, target) =>
     parts.read(offset, target) || target.fill(0).length !== PARSER_READ_BYTES
 
-function openDocument(pdfium: Pdfium, parts: Parts): number {
+function openDocument(pdfium: Pdfium, parts: FileParts): number {
   const { api } = pdfium
   pdfium.read = stopAtMiss(parts)
   const document = api.FPDF_LoadCustomDocument(pdfium.fileAccess, '')
@@ -46,7 +46,7 @@ function openDocument(pdfium: Pdfium, parts: Parts): number {
 }
 
 /** Walks the page tree on to a page, and says whether it could be read. */
-function walkTo(pdfium: Pdfium, parts: Parts, document: number, index: number): boolean {
+function walkTo(pdfium: Pdfium, parts: FileParts, document: number, index: number): boolean {
   pdfium.read = skipObjects(parts)
   return Boolean(pdfium.api.FPDF_GetPageSizeByIndexF(document, index, pdfium.scratch))
 }
@@ -56,7 +56,7 @@ function walkTo(pdfium: Pdfium, parts: Parts, document: number, index: number): 
  * counts a node that it cannot read as one page, though. So if, counting that way, the tree has as many pages as it
  * claims, every unread node is indeed one page and can stay unread. Otherwise they are left among the misses.
  */
-function unreadNodesArePages(pdfium: Pdfium, parts: Parts): boolean {
+function unreadNodesArePages(pdfium: Pdfium, parts: FileParts): boolean {
   const skipped = parts.misses.splice(0)
   const document = openDocument(pdfium, parts)
   const last = pdfium.api.FPDF_GetPageCount(document) - 1
@@ -71,7 +71,7 @@ function unreadNodesArePages(pdfium: Pdfium, parts: Parts): boolean {
 }
 
 /** The handles of the page and its document. They are of no use if `parts` has misses afterwards. */
-export function openPage(pdfium: Pdfium, parts: Parts, { reader, page: number }: Input) {
+export function openPage(pdfium: Pdfium, parts: FileParts, { reader, page: number }: Input) {
   const { api, memory, fileAccess } = pdfium
   pdfium.reset()
   new Uint32Array(memory.buffer, fileAccess, 1)[0] = reader.size

@@ -10,7 +10,7 @@ const MAX_MISSES = 256
 export const bytesOfBlocks = (indexes: readonly number[]): number => indexes.length * BLOCK_BYTES
 
 /** The parts of a file that are in memory. PDFium cannot wait for a read, so a miss is noted, for its next attempt. */
-export class Parts {
+export class FileParts {
   /** The blocks that PDFium has read. */
   readonly used = new Set<number>()
   misses: ByteRange[] = []

@@ -39,10 +39,10 @@ export function drawPage(master: Master<DrawnLayout>, { level, window }: DecodeR
   const slabBytes = bitmap.height * stride
   const needed = Math.max(BASE_BYTES, layout.heldBytes) + bitmap.bytes
   const reserved = Math.min(needed, budget.share(MOST_RESERVED) - slabBytes)
-  const allowance = { reserved, assured: needed + BASE_BYTES, most: budget.share(1) }
+  const limits = { reserved, assured: needed + BASE_BYTES, most: budget.share(1) }
 
   async function* bands(): AsyncGenerator<Band> {
-    const session = await Session.start(master, allowance)
+    const session = await Session.start(master, limits)
     const slab = new Uint8Array(slabBytes)
     try {
       for (let top = 0; top < window.height; top += bitmap.height) {

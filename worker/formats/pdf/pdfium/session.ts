@@ -6,7 +6,7 @@ import { busy } from '../../../runtime/queue.ts'
 import { CONVERT } from '../../shared/limits.ts'
 import { sharedPdfium } from './instance.ts'
 import { collectMisses, openPage } from './open.ts'
-import { Parts } from './parts.ts'
+import { FileParts } from './parts.ts'
 
 /** The most that a page may need for PDFium's heap and the parts of the file, whatever is drawn of it. */
 export const maxPageBytes = (): number => budget.share(7 / 8)
@@ -27,7 +27,7 @@ export class OutOfMemory extends UnsupportedImageError {
 }
 
 /** What a session may hold. Each figure is for PDFium's heap and the parts of the file. */
-export interface Allowance {
+export interface MemoryLimits {
   /** The caller has reserved this much. */
   readonly reserved: number
   /** The page is known to need this much, and gets it even if the account is full. */
@@ -37,28 +37,28 @@ export interface Allowance {
 
 /** One request's use of one PDF page. Memory past the caller's reservation is reserved as PDFium asks for it. */
 export class Session {
-  readonly parts: Parts
+  readonly parts: FileParts
   readonly #pdfium: Pdfium
   readonly #input: Input
   readonly #key: string
-  readonly #allowance: Allowance
+  readonly #limits: MemoryLimits
   readonly #extras: Reservation[] = []
   #covered: number
   #refusal?: HttpError
 
-  private constructor(pdfium: Pdfium, input: Input, allowance: Allowance) {
-    this.parts = new Parts(input.reader)
+  private constructor(pdfium: Pdfium, input: Input, limits: MemoryLimits) {
+    this.parts = new FileParts(input.reader)
     this.#pdfium = pdfium
     this.#input = input
-    this.#allowance = allowance
+    this.#limits = limits
     this.#key = `${input.reader.key} ${input.page}`
-    this.#covered = allowance.reserved
+    this.#covered = limits.reserved
     // Other pages may have grown the heap past what this one has reserved.
     this.#reserve(heapBytesOf(pdfium))
   }
 
-  static async start(input: Input, allowance: Allowance): Promise<Session> {
-    return new Session(await sharedPdfium.take(input.scope), input, allowance)
+  static async start(input: Input, limits: MemoryLimits): Promise<Session> {
+    return new Session(await sharedPdfium.take(input.scope), input, limits)
   }
 
   /** Like `runAfresh`, but reads nothing if the page is still open from earlier work and has all that it needs. */
@@ -146,7 +146,7 @@ export class Session {
   }
 
   #cover(bytes: number): boolean {
-    const { most, assured } = this.#allowance
+    const { most, assured } = this.#limits
     if (bytes > most) this.#refusal = new OutOfMemory()
     else if (this.#reserve(bytes) || bytes <= assured) return true
     this.#refusal ??= busy()

@@ -8,11 +8,11 @@ import {
   asStream,
   type Dictionary,
   doubtUnless,
-  type Value,
+  type PdfValue,
 } from '../objects/values.ts'
 
 /** Calibrated spaces count as the device's own, as they do on the pages that PDFium draws. */
-const MODELS = new Map<Value, Colour['model']>([
+const MODELS = new Map<PdfValue, Colour['model']>([
   ['DeviceGray', 'gray'],
   ['CalGray', 'gray'],
   ['DeviceRGB', 'rgb'],
@@ -34,7 +34,7 @@ export const componentCount = ({ colour, palette }: ColourSpace): number => (pal
 /** `named` holds the page's own spaces, which may also stand in for the device's. */
 export async function colourSpaceOf(
   document: PdfDocument,
-  value: Value,
+  value: PdfValue,
   named?: Dictionary,
   depth = 0,
 ): Promise<ColourSpace> {
@@ -67,7 +67,7 @@ export async function namedSpaces(document: PdfDocument, resources: Dictionary):
 }
 
 /** For each channel of the colour, the 8-bit value of every sample. `flip` has the bits that were stored inverted. */
-export function sampleTables(space: ColourSpace, decode: readonly Value[], bits: number, flip = 0): Uint8Array[] {
+export function sampleTables(space: ColourSpace, decode: readonly PdfValue[], bits: number, flip = 0): Uint8Array[] {
   const { colour, palette } = space
   const channels = channelCount(colour)
   const max = 2 ** bits - 1

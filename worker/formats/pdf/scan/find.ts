@@ -2,9 +2,9 @@
 import type { ByteRange } from '../../../contracts/file.ts'
 import { area } from '../../../geometry.ts'
 import type { PdfDocument } from '../objects/document.ts'
-import type { Filter } from '../objects/filters.ts'
-import type { Page } from '../objects/pages.ts'
-import { asCount, asDictionary, type Dictionary, doubtUnless, type Value } from '../objects/values.ts'
+import type { StreamFilter } from '../objects/filters.ts'
+import type { PdfPage } from '../objects/pages.ts'
+import { asCount, asDictionary, type Dictionary, doubtUnless, type PdfValue } from '../objects/values.ts'
 import { type ColourSpace, colourSpaceOf, GRAY, namedSpaces } from './colour.ts'
 import type { Marks } from './marks.ts'
 import { type Placement, placementOf } from './placement.ts'
@@ -15,11 +15,11 @@ const HIDDEN_FLAG = 2
 export interface FoundScan {
   readonly placement: Placement
   readonly range: ByteRange
-  readonly filter: Filter
+  readonly filter: StreamFilter
   /** A JPEG 2000 image may leave this to its own data. */
   readonly space?: ColourSpace
   readonly bits: number
-  readonly decode: readonly Value[]
+  readonly decode: readonly PdfValue[]
 }
 
 /** Only hidden annotations, and links with no appearance and no border, are not drawn. */
@@ -31,7 +31,7 @@ function isDrawn(annotation: Dictionary): boolean {
 }
 
 /** Throws `Doubt` unless the page shows one image and nothing else. */
-export async function findScan(document: PdfDocument, page: Page, marks: Marks): Promise<FoundScan> {
+export async function findScan(document: PdfDocument, page: PdfPage, marks: Marks): Promise<FoundScan> {
   const image = marks.images.at(-1)
   doubtUnless(image, 'it has no image')
   doubtUnless(!marks.after, 'something is painted over its image')
@@ -61,7 +61,7 @@ export async function findScan(document: PdfDocument, page: Page, marks: Marks):
 }
 
 /** The images that lie square on the page. */
-export async function placementsOf(document: PdfDocument, page: Page, { images }: Marks): Promise<Placement[]> {
+export async function placementsOf(document: PdfDocument, page: PdfPage, { images }: Marks): Promise<Placement[]> {
   const placements = await Promise.all(images.map((image) => placementOf(document, page, image)))
   return placements.filter((placement) => placement !== undefined)
 }

@@ -4,19 +4,19 @@ import type { Rect, Size } from '../../../geometry.ts'
 import type { Axis } from '../../../raster/axis.ts'
 import { FILTERS } from '../../../raster/filters.ts'
 import { halvings } from '../page-size.ts'
-import { lossyFormatOf, type Picture } from './picture.ts'
+import { lossyFormatOf, type ScanPicture } from './picture.ts'
 
 /** A level of the picture may be this much smaller than the page's, since both are rounded. */
 const TOLERANCE = 1.01
 
 export interface ScanLayout {
-  readonly scan: Picture
+  readonly scan: ScanPicture
   /** The page, and the part of it that is picture, in the picture's pixels. */
   readonly page: Rect
   readonly shown: Rect
 }
 
-type ScannedPage = Pick<Description<ScanLayout>, 'width' | 'height' | 'layout'>
+type PageGeometry = Pick<Description<ScanLayout>, 'width' | 'height' | 'layout'>
 
 /** One direction of a page's level. Its pixels from `first` up to `end` are picture, and the rest are margin. */
 export interface PageAxis extends Axis {
@@ -25,7 +25,7 @@ export interface PageAxis extends Axis {
 }
 
 /** The smallest level of the picture that has a pixel for each of the page's. */
-function pictureLevel({ width, height, layout: { scan, page } }: ScannedPage, { scale }: Level): number {
+function pictureLevel({ width, height, layout: { scan, page } }: PageGeometry, { scale }: Level): number {
   const reduction = scale * Math.min(page.width / width, page.height / height)
   return Math.max(
     0,
@@ -34,12 +34,12 @@ function pictureLevel({ width, height, layout: { scan, page } }: ScannedPage, { 
 }
 
 /** The page has a level wherever that is cheaper to decode than the one before. */
-export const levelsOf = (page: ScannedPage): Level[] =>
+export const levelsOf = (page: PageGeometry): Level[] =>
   halvings(page).filter(
     (level, index, all) => index === 0 || pictureLevel(page, level) > pictureLevel(page, all[index - 1]),
   )
 
-export function samplingOf(description: ScannedPage, level: Level): { level: number; x: PageAxis; y: PageAxis } {
+export function samplingOf(description: PageGeometry, level: Level): { level: number; x: PageAxis; y: PageAxis } {
   const { scan, page, shown } = description.layout
   const index = pictureLevel(description, level)
   const source = scan.description.levels[index]

@@ -3,15 +3,15 @@ import { intersection, type Rect } from '../../../geometry.ts'
 import type { PdfDocument } from '../objects/document.ts'
 import { MAX_STREAM_BYTES } from '../objects/filters.ts'
 import { Keyword, Lexer } from '../objects/lexer.ts'
-import { boxOf, type Page } from '../objects/pages.ts'
+import { boxOf, type PdfPage } from '../objects/pages.ts'
 import {
   asDictionary,
   asNumbers,
   asStream,
   type Dictionary,
   doubtUnless,
+  type PdfValue,
   type Stream,
-  type Value,
 } from '../objects/values.ts'
 import {
   boundsOf,
@@ -20,7 +20,7 @@ import {
   isRectangle,
   type Matrix,
   multiplied,
-  type Point,
+  type PagePoint,
   transformed,
 } from './matrix.ts'
 
@@ -38,7 +38,7 @@ const SHOWS_TEXT = words(`Tj TJ ' "`)
 const FILLS = words('f F f*')
 const ENDS_PATH = words('f F f* S s B B* b b* n')
 /** The entries of a graphics state that can change how an image looks, each with the values that do not. */
-const NEUTRAL: Readonly<Record<string, readonly Value[]>> = {
+const NEUTRAL: Readonly<Record<string, readonly PdfValue[]>> = {
   BM: ['Normal', 'Compatible'],
   SMask: ['None'],
   TR: ['Identity'],
@@ -73,7 +73,7 @@ class Painter {
   readonly marks: Marks = { images: [], before: false, after: false }
   readonly #document: PdfDocument
   #state: State
-  #path: Point[] = []
+  #path: PagePoint[] = []
   #subpaths = 0
   #clips = false
   /** For each marked sequence that is open, whether it is optional content, which may be hidden. */
@@ -86,9 +86,9 @@ class Painter {
     this.#state = { matrix: IDENTITY, clip: box, plain: true, opacity: 1, grey: 0, textMode: 0 }
   }
 
-  async run(streams: readonly Value[], resources: Dictionary, depth: number): Promise<void> {
+  async run(streams: readonly PdfValue[], resources: Dictionary, depth: number): Promise<void> {
     const saved: State[] = []
-    let operands: Value[] = []
+    let operands: PdfValue[] = []
     for (const stream of streams) {
       const data = await this.#document.data(asStream(stream))
       this.#bytes += data.length
@@ -111,7 +111,7 @@ class Painter {
     }
   }
 
-  #operate(word: string, operands: readonly Value[]): void {
+  #operate(word: string, operands: readonly PdfValue[]): void {
     const state = this.#state
     if (SHOWS_TEXT.has(word)) {
       const unseen = state.textMode === INVISIBLE_TEXT || (state.textMode === 0 && state.opacity === 0)
@@ -129,7 +129,7 @@ class Painter {
     else this.#addToPath(word, operands)
   }
 
-  #addToPath(word: string, operands: readonly Value[]): void {
+  #addToPath(word: string, operands: readonly PdfValue[]): void {
     doubtUnless(['W', 'W*', 'm', 'l', 'c', 'v', 'y', 're'].includes(word), 'its content has a rare operator')
     const [x, y, width, height] = asNumbers(operands)
     if (word.startsWith('W')) this.#clips = true
@@ -150,13 +150,13 @@ class Painter {
     this.#clips = false
   }
 
-  #clipTo(points: readonly Point[]): void {
+  #clipTo(points: readonly PagePoint[]): void {
     const state = this.#state
     if (isRectangle(points)) state.clip &&= intersection(state.clip, boundsOf(points))
     else state.plain = false
   }
 
-  async #find(resources: Dictionary, kind: string, operands: readonly Value[]): Promise<Value> {
+  async #find(resources: Dictionary, kind: string, operands: readonly PdfValue[]): Promise<PdfValue> {
     doubtUnless(++this.#objects <= MAX_OBJECTS, 'it paints too many objects')
     return this.#document.get(asDictionary(await this.#document.get(resources, kind)), String(operands.at(-1)))
   }
@@ -193,7 +193,7 @@ class Painter {
   }
 }
 
-export async function marksOf(document: PdfDocument, { entries, box }: Page): Promise<Marks> {
+export async function marksOf(document: PdfDocument, { entries, box }: PdfPage): Promise<Marks> {
   const resources = asDictionary(await document.get(entries, 'Resources'))
   doubtUnless(resources.has('XObject'), 'it has no image')
   const painter = new Painter(document, box)

@@ -24,7 +24,7 @@ import { isIdentity, sampleTables } from './colour.ts'
 import type { FoundScan } from './find.ts'
 import { decodeSamples, describeSamples, type SamplesLayout } from './samples.ts'
 
-export interface Picture {
+export interface ScanPicture {
   readonly range: ByteRange
   /** The PDF's name for its coding. */
   readonly filter: string
@@ -34,11 +34,11 @@ export interface Picture {
   readonly tables?: readonly Uint8Array[]
 }
 
-type Described = { readonly description: Description; readonly colour: Colour } & Pick<Picture, 'tables'>
+type PictureHeaders = { readonly description: Description; readonly colour: Colour } & Pick<ScanPicture, 'tables'>
 
 const inside = (input: Input, range: ByteRange): Input => ({ ...input, page: 1, reader: sliceOf(input.reader, range) })
 
-async function describeJpeg(input: Input, { range, filter, space, decode }: FoundScan): Promise<Described> {
+async function describeJpeg(input: Input, { range, filter, space, decode }: FoundScan): Promise<PictureHeaders> {
   doubtUnless(space && !space.palette, 'its colour space does not fit its image')
   const description = await jpeg.describe(inside(input, range))
   const transforms = description.layout.conversion & Conversion.ycbcr
@@ -48,7 +48,7 @@ async function describeJpeg(input: Input, { range, filter, space, decode }: Foun
   return { description, colour: space.colour, ...(!tables.every(isIdentity) && { tables }) }
 }
 
-async function describeJpeg2000(input: Input, { range, space, decode }: FoundScan): Promise<Described> {
+async function describeJpeg2000(input: Input, { range, space, decode }: FoundScan): Promise<PictureHeaders> {
   doubtUnless(!space?.palette && decode.every((end, index) => end === index % 2), 'its JPEG 2000 has a rare mapping')
   const description = await describeEmbedded(input, range)
   const { colour, layout } = description
@@ -57,13 +57,16 @@ async function describeJpeg2000(input: Input, { range, space, decode }: FoundSca
   return { description, colour: space?.colour ?? colour }
 }
 
-function describeRows({ placement, filter, space, bits, decode }: FoundScan): Described {
+function describeRows({ placement, filter, space, bits, decode }: FoundScan): PictureHeaders {
   doubtUnless(space, 'its image has no colour space')
   return { description: describeSamples({ ...placement.size, space, bits, decode }, filter), colour: space.colour }
 }
 
 /** The caller holds no reservation. A picture's own profile, orientation and metadata mean nothing in a PDF. */
-export async function describePicture(input: Input, found: FoundScan): Promise<{ picture: Picture; colour: Colour }> {
+export async function describePicture(
+  input: Input,
+  found: FoundScan,
+): Promise<{ picture: ScanPicture; colour: Colour }> {
   const { range, placement } = found
   const filter = found.filter.name ?? 'none'
   checkSize(placement.size, 'a scan', MAX_PASS_PIXELS)
@@ -76,7 +79,7 @@ export async function describePicture(input: Input, found: FoundScan): Promise<{
 }
 
 /** What tells how far a pixel shows in the picture's levels. Stored rows lose nothing. */
-export const lossyFormatOf = ({ description }: Picture): Format | undefined =>
+export const lossyFormatOf = ({ description }: ScanPicture): Format | undefined =>
   [jpeg, jp2].find(({ name }) => name === description.format) as Format | undefined
 
 function throughTables({ bytes, bands }: Decoding, tables: readonly Uint8Array[], width: number): Decoding {
@@ -104,7 +107,7 @@ function throughTables({ bytes, bands }: Decoding, tables: readonly Uint8Array[]
 /** A window of one of the picture's own levels. `colour` is the page's. */
 export async function decodePicture(
   input: Input,
-  picture: Picture,
+  picture: ScanPicture,
   colour: Colour,
   request: DecodeRequest,
 ): Promise<Decoding> {

@@ -1,10 +1,10 @@
 // Where an image lies on its page, seen from the image: along its own rows and columns, and in its own pixels.
 import { intersection, type Orientation, type Rect, type Size } from '../../../geometry.ts'
 import type { PdfDocument } from '../objects/document.ts'
-import type { Page } from '../objects/pages.ts'
+import type { PdfPage } from '../objects/pages.ts'
 import { asCount } from '../objects/values.ts'
 import type { PaintedImage } from './marks.ts'
-import { boundsOf, cornersOf, inverted, isRectangle, multiplied, type Point, transformed } from './matrix.ts'
+import { boundsOf, cornersOf, inverted, isRectangle, multiplied, type PagePoint, transformed } from './matrix.ts'
 
 /** In points. Writers round a page's size, so an edge that is this near to the image's is meant to be on it. */
 const SLACK = 0.6
@@ -25,7 +25,7 @@ export interface Placement {
 }
 
 /** A direction on the page as it is on the screen, where y runs downwards. */
-function onScreen({ x, y }: Point, quarters: number): Point {
+function onScreen({ x, y }: PagePoint, quarters: number): PagePoint {
   let direction = { x, y: -y }
   for (let left = quarters; left > 0; left--) direction = { x: -direction.y, y: direction.x }
   return direction
@@ -34,7 +34,7 @@ function onScreen({ x, y }: Point, quarters: number): Point {
 /** Undefined for an image that is askew, or of which nothing shows. */
 export async function placementOf(
   document: PdfDocument,
-  page: Page,
+  page: PdfPage,
   image: PaintedImage,
 ): Promise<Placement | undefined> {
   const { stream, matrix, clip } = image

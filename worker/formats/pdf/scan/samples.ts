@@ -10,8 +10,8 @@ import { inflate, inflateBytes } from '../../shared/inflate.ts'
 import { checkRowBytes } from '../../shared/limits.ts'
 import { isPatchable, notePatch } from '../../shared/patch.ts'
 import { type Packing, rowBytesOf, Unpacker, unpackerBytes } from '../../shared/unpacker.ts'
-import { type Filter, type Prediction, pixelBytesOf, predictionOf } from '../objects/filters.ts'
-import { asCount, doubtUnless, type Value } from '../objects/values.ts'
+import { type Prediction, pixelBytesOf, predictionOf, type StreamFilter } from '../objects/filters.ts'
+import { asCount, doubtUnless, type PdfValue } from '../objects/values.ts'
 import { type ColourSpace, componentCount, isIdentity, sampleTables } from './colour.ts'
 
 const CHUNK_BYTES = 1 << 20
@@ -27,10 +27,10 @@ export interface SamplesLayout {
 export interface StoredSamples extends Size {
   readonly space: ColourSpace
   readonly bits: number
-  readonly decode: readonly Value[]
+  readonly decode: readonly PdfValue[]
 }
 
-function compressionOf({ name, parameters }: Filter): SamplesLayout['compression'] {
+function compressionOf({ name, parameters }: StreamFilter): SamplesLayout['compression'] {
   if (!name) return 'none'
   if (name === 'FlateDecode') return 'flate'
   if (name === 'LZWDecode' && parameters.get('EarlyChange') !== 0) return { name: 'lzw' }
@@ -39,7 +39,7 @@ function compressionOf({ name, parameters }: Filter): SamplesLayout['compression
   return { name: 'fax', kind: FaxKind.group4, width: asCount(parameters.get('Columns') ?? 1728) }
 }
 
-export function describeSamples(stored: StoredSamples, filter: Filter): Description<SamplesLayout> {
+export function describeSamples(stored: StoredSamples, filter: StreamFilter): Description<SamplesLayout> {
   const { width, space, bits, decode } = stored
   const components = componentCount(space)
   const pixelBits = components * bits
