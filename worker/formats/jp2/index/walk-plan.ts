@@ -10,8 +10,10 @@ import type { CodestreamIndex } from './codestream-index.ts'
 import { MAX_BLOCKS_FOR_PLT } from './indexer.ts'
 import { MAX_KEPT_BYTES } from './kept-bytes.ts'
 
-/** Storage that answers faster than this is a disk, where a small read costs no more than 200 kB of a long one. */
+/** Storage that answers faster than this is a disk. */
 const NEAR_MS = 4
+/** On a disk, making a read costs about as much as bringing this many more bytes with another. */
+const NEAR_READ_BYTES = 250_000
 /** From far storage, about this much arrives side by side in the time of one round trip. */
 const ROUND_TRIP_BYTES = 12 * MB
 /** More tiles than this would take too many reads to hop between. */
@@ -106,7 +108,7 @@ export function planWalk(
   const { grid, coding } = layout
   const size = layout.end - layout.start
   const tileBytes = size / grid.tileCount
-  const hopsAreDear = isFar(reader) ? grid.tileCount > 2 && tileBytes < ROUND_TRIP_BYTES : grid.tileCount > MAX_HOPS
+  const hopsAreDear = isFar(reader) ? grid.tileCount > 2 && tileBytes < ROUND_TRIP_BYTES : grid.tileCount > MAX_HOPS || (grid.tileCount > 2 && tileBytes < NEAR_READ_BYTES)
   const sweeps = index.next > 0 && hopsAreDear
 
   const zoomedOutLevel = Math.max(0, Math.ceil(Math.log2(pixelsOf(grid) / ZOOMED_OUT_PIXELS) / 2))
