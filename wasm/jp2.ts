@@ -2,7 +2,7 @@ import { budget, MB, type Reservation } from '../worker/runtime/budget.ts'
 import { instancePools } from '../worker/runtime/instance-pool.ts'
 import { Kernel } from './kernel.ts'
 
-type Rows = [stride: number, width: number, rows: number]
+type RowShape = [stride: number, width: number, rows: number]
 type Area = [x0: number, y0: number, x1: number, y1: number]
 
 interface Functions {
@@ -13,16 +13,18 @@ interface Functions {
   undoRegionShift(lowestPlane: number, shift: number): void
   packBlock(to: number): number
   placeBlock(
-    ...args: [from: number, fromStride: number, sampleBytes: number, to: number, ...Rows, number, number]
+    ...args: [from: number, fromStride: number, sampleBytes: number, to: number, ...RowShape, number, number]
   ): void
-  clearSamples(to: number, ...rows: Rows): void
+  clearSamples(to: number, ...rows: RowShape): void
   synthesize(...args: [planes: number, reversible: boolean, ...Area, ...Area]): void
-  colourToBytes(...args: [number, number, number, ...Rows, reversible: boolean, precision: number, to: number]): void
-  planeToBytes(...args: [from: number, ...Rows, reversible: boolean, precision: number, to: number]): void
-  paletteToBytes(
-    ...args: [number, ...Rows, reversible: boolean, middle: number, shift: number, to: number, number, number]
+  colourToBytes(
+    ...args: [number, number, number, ...RowShape, reversible: boolean, precision: number, to: number]
   ): void
-  undoColourTransform(...args: [number, number, number, ...Rows, reversible: boolean]): void
+  planeToBytes(...args: [from: number, ...RowShape, reversible: boolean, precision: number, to: number]): void
+  paletteToBytes(
+    ...args: [number, ...RowShape, reversible: boolean, middle: number, shift: number, to: number, number, number]
+  ): void
+  undoColourTransform(...args: [number, number, number, ...RowShape, reversible: boolean]): void
   interleave(columns: number, width: number, rows: number, height: number, to: number, channels: number): void
 }
 

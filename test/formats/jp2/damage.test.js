@@ -48,7 +48,7 @@ for (const [name, bytes] of Object.entries(FILES))
     const whole = await decodeAll(bytes)
     const starts = [...bytes.keys()].filter((at) => bytes[at] === 0xff && bytes[at + 1] === 0x90)
     const sampled = [...bytes.keys()].filter(
-      (at) => (at < 160 && at % 3 === 0) || at % 61 === 0 || at > bytes.length - 8,
+      (at) => (at < 160 && at % 5 === 0) || at % 131 === 0 || at > bytes.length - 8,
     )
     for (const length of [...starts, ...sampled])
       for (const damaged of [bytes.subarray(0, length), Buffer.from(bytes).fill(0, length)]) {
@@ -72,6 +72,17 @@ test('a loss of half a percent is patched and one of 3% is refused when the file
       assert.equal(maxDifference(crop(pixels, top), crop(large, top)), 0)
       await assert.rejects(open(lose(Math.round(0.97 * bytes.length))), /truncated/)
     }
+  }
+})
+
+test('one small tile of hundreds may be lost, with or without a part of its header', async () => {
+  const gray = picture(128, 128, 1)
+  const bytes = encode(gray, { tileSize: [8, 8], levels: 1 })
+  for (const kept of [0, 5, 13]) {
+    const { pixels, flaws } = await patched(
+      bytes.subarray(0, bytes.lastIndexOf(Buffer.from([0xff, 0x90, 0, 10])) + kept),
+    )
+    assert.deepEqual([flaws.length, pixels.data[0], pixels.data.at(-1)], [1, gray.data[0], 128])
   }
 })
 

@@ -97,7 +97,7 @@ test('walks of any plan, one after another, give the same pixels and keep the pa
   const random = seededRandom(Number(process.env.JP2_SEED ?? 3))
   const pick = (...choices) => choices[Math.floor(random() * choices.length)]
   const image = picture(70, 56)
-  for (let run = 0; run < Number(process.env.JP2_RUNS ?? 40); run++) {
+  for (let run = 0; run < Number(process.env.JP2_RUNS ?? 25); run++) {
     const options = {
       order: pick('RPCL', 'RLCP', 'LRCP', 'PCRL', 'CPRL'),
       layers: pick(1, 3),

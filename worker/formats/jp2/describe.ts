@@ -7,7 +7,7 @@ import { budget, MB } from '../../runtime/budget.ts'
 import { HEAD_BYTES } from '../../storage/reader.ts'
 import { readMetadata } from '../metadata/index.ts'
 import { checkPage } from '../shared/limits.ts'
-import { type Box, type Found, readBoxes } from './codestream/boxes.ts'
+import { type Box, type BoxContents, readBoxes } from './codestream/boxes.ts'
 import { readCoding, UnreadFeatureError } from './codestream/coding.ts'
 import { Cursor } from './codestream/cursor.ts'
 import { type Grid, isEmpty, readGrid, reduced } from './codestream/grid.ts'
@@ -30,7 +30,7 @@ import { findEnd, tooMuchLost } from './codestream/tail.ts'
 import { checkSize, SOT_BYTES } from './codestream/tile-parts.ts'
 import { fitsOpenJpeg } from './decode/openjpeg.ts'
 import { indexAll } from './index/tile-index.ts'
-import { interpret } from './interpretation.ts'
+import { hasFewShades, interpret } from './interpretation.ts'
 
 const READ_AHEAD_BYTES = 256 << 10
 /** Enough for the headers of real files. The limits on boxes and marker segments bound the rest. */
@@ -104,13 +104,6 @@ const hasIndexedColour = ({ channels }: Jp2Layout) =>
     return [...palette].some((value, index) => Math.abs(value - onRamp(index)) > 2)
   })
 
-/** The reduced levels of so few shades are rounded back to them, which wipes out thin strokes. */
-const hasFewShades = ({ channels, grid }: Jp2Layout) =>
-  channels.some(
-    ({ component }, index) =>
-      (index === 0 || channels.length > 2) && index < 3 && grid.components[component].precision <= 2,
-  )
-
 /** Every level that has a sample of each component, and is a true reduction. */
 function levelsOf(layout: Jp2Layout): Level[] {
   const { grid } = layout
@@ -146,7 +139,7 @@ function revisionOf(layout: Jp2Layout, { alpha }: Colour): string | undefined {
 }
 
 /** Metadata may also follow the codestream. Damage there does not harm the picture. */
-async function readTrailingBoxes(reader: ByteReader, offset: number, { metadata }: Found): Promise<void> {
+async function readTrailingBoxes(reader: ByteReader, offset: number, { metadata }: BoxContents): Promise<void> {
   try {
     await readBoxes(new Cursor(reader, reader.size, READ_AHEAD_BYTES), offset, { metadata })
   } catch (error) {
@@ -159,7 +152,7 @@ export async function readHeaders(reader: ByteReader): Promise<Description<Jp2La
   const cursor = new Cursor(reader, reader.size, READ_AHEAD_BYTES)
   const head = await reader.read(0, Math.min(HEAD_BYTES, reader.size))
   cursor.hold(0, head)
-  const found: Found = { metadata: {} }
+  const found: BoxContents = { metadata: {} }
   const place = uint16(head, 0) === SOC ? { start: 0, end: reader.size } : await readBoxes(cursor, 0, found)
   if (!place) throw new CorruptImageError('it is truncated, or has no JPEG 2000 codestream')
   const [{ colour, layout }] = await Promise.all([

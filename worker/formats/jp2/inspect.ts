@@ -3,6 +3,7 @@ import { BYPASS, HIGH_THROUGHPUT, ORDERS } from './codestream/coding.ts'
 import type { Jp2Layout, WindowedLayout } from './codestream/layout.ts'
 import { census, resolutionsOf } from './codestream/resolutions.ts'
 import { MAX_BLOCKS_FOR_PLT } from './index/indexer.ts'
+import { hasFewShades } from './interpretation.ts'
 
 /** Smaller images are quick however they are laid out. */
 const SMALL_PIXELS = 4_000_000
@@ -18,14 +19,17 @@ function adviceFor(layout: WindowedLayout, { levels }: Description<Jp2Layout>): 
     levels.length === 1 &&
       layout.channels.some(({ palette }) => palette) &&
       'Store RGB: a palette has no reduced levels.',
-    missingLevels > 0 && `Add ${missingLevels} more resolution level(s): thumbnails decode far more than they show.`,
+    hasFewShades(layout) && 'Store 8 bits: the reduced levels of 1 or 2 bits lose thin strokes, so they are not used.',
+    missingLevels > 0 &&
+      !hasFewShades(layout) &&
+      `Add ${missingLevels} more resolution level(s): thumbnails decode far more than they show.`,
     census(resolutionsOf(grid, coding, 0)).largestPrecinct > MAX_BLOCKS_FOR_PLT &&
       'Use precincts of 256x256: the data of one window is scattered through the file.',
     coding.layers > 1 &&
       !['RPCL', 'PCRL', 'CPRL'].includes(ORDERS[coding.order]) &&
       'Use RPCL order: each layer of a window is a separate read.',
-    !layout.packetLengths && 'Add PLT markers: without them the whole file is read once to index it.',
-    tiled && !layout.tileParts && 'Add TLM markers: without them the whole file is read once to find its tiles.',
+    !layout.packetLengths && 'Add PLT markers: without them a tile is read through once to index it.',
+    tiled && !layout.tileParts && 'Add TLM markers: without them the file is read through once to find its tiles.',
     tiled &&
       Math.max(grid.tileWidth, grid.tileHeight) < 512 &&
       'Use tiles of 1024x1024, or none: a zoomed-out target reads from every tile that it covers.',
@@ -61,6 +65,7 @@ export function inspect(description: Description<Jp2Layout>): Inspection {
       precincts: [...new Set(sizes)].join(', ') || 'none',
       'PLT markers': layout.packetLengths,
       'TLM markers': layout.tileParts !== undefined,
+      ...(layout.cut && { 'end marker': 'missing' }),
     },
     advice: width * height > SMALL_PIXELS ? adviceFor(layout, description) : [],
   }

@@ -5,7 +5,7 @@ import type { Colour } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import type { Box } from './codestream/boxes.ts'
 import type { Grid } from './codestream/grid.ts'
-import type { Channel, Interpretation } from './codestream/layout.ts'
+import { type Channel, colourChannels, type Interpretation, type Jp2Layout } from './codestream/layout.ts'
 import { uint16, uint32 } from './codestream/markers.ts'
 
 interface Space {
@@ -125,3 +125,7 @@ export function interpret(grid: Grid, header: readonly Box[]): { colour: Colour;
     },
   }
 }
+
+/** Whether a colour has 1 or 2 bits. Reduced levels are rounded back to so few shades, which wipes out thin strokes. */
+export const hasFewShades = ({ channels, grid }: Jp2Layout): boolean =>
+  channels.slice(0, colourChannels(channels)).some(({ component }) => grid.components[component].precision <= 2)

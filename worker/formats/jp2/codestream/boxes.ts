@@ -13,7 +13,7 @@ const UUID_BYTES = 16
 /** A read that is made for a large box also brings this much of what follows, which is often another. */
 const AFTER_LARGE_BOX = 1 << 20
 
-const METADATA_UUIDS: Readonly<Record<string, keyof Found['metadata']>> = {
+const METADATA_UUIDS: Readonly<Record<string, keyof BoxContents['metadata']>> = {
   be7acfcb97a942e89c71999491e3afac: 'xmp',
   '4a706754696666457869662d3e4a5032': 'exif',
   '0537cdab9d0c4431a72afa561f2a113e': 'exif',
@@ -27,7 +27,7 @@ export interface Box {
 }
 
 /** What the boxes of a file have shown so far. */
-export interface Found {
+export interface BoxContents {
   /** The boxes inside the image header. */
   header?: Box[]
   readonly metadata: { exif?: Uint8Array; iptc?: Uint8Array; xmp?: Uint8Array }
@@ -60,7 +60,7 @@ function innerBoxes(bytes: Uint8Array): Box[] {
 }
 
 /** Reads boxes from `offset` into `found`, up to the next codestream, and returns where that claims to lie. */
-export async function readBoxes(cursor: Cursor, offset: number, found: Found) {
+export async function readBoxes(cursor: Cursor, offset: number, found: BoxContents) {
   const contents = async (at: number, length: number) =>
     new Uint8Array((cursor.held(at, length) ?? (await cursor.fetch(at, length + AFTER_LARGE_BOX))).subarray(0, length))
   for (let count = 0; offset < cursor.end; count++) {

@@ -19,7 +19,7 @@ export const CODING_MARKERS = [COD, COC, QCD, QCC, RGN, POC]
 /** DCO, DFS, ADS, NLT and MCO (T.801 annex A): samples would be wrong if these were ignored. */
 const PART_2_MARKERS = [0xff70, 0xff72, 0xff73, 0xff76, 0xff77]
 
-interface Style {
+interface CodingStyle {
   readonly levels: number
   /** As powers of two. */
   readonly blockWidth: number
@@ -38,7 +38,7 @@ interface Quantization {
   readonly steps: readonly number[]
 }
 
-export interface ComponentCoding extends Style, Quantization {
+export interface ComponentCoding extends CodingStyle, Quantization {
   /** How many bit-planes a region of interest was moved up by. */
   readonly regionShift: number
 }
@@ -75,7 +75,7 @@ export class UnreadFeatureError extends UnsupportedImageError {
 
 const invalid = (marker: string) => new CorruptImageError(`its ${marker} marker is not valid`)
 
-function readStyle(flags: number, data: Uint8Array): Style {
+function readStyle(flags: number, data: Uint8Array): CodingStyle {
   const [levels, width, height, blockStyle, wavelet] = data
   if (flags > 7 || levels > 32 || wavelet > 1)
     throw new UnsupportedImageError('it uses a wavelet or partition of JPEG 2000 Part 2')

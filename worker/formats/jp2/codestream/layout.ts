@@ -9,6 +9,9 @@ export interface Channel {
   readonly palette?: Uint8Array
 }
 
+/** How many of the first channels are gray, or red, green and blue. */
+export const colourChannels = ({ length }: readonly Channel[]): number => (length < 3 ? 1 : 3)
+
 /** How a codestream's components become pixels. */
 export interface Interpretation {
   readonly channels: readonly Channel[]

@@ -12,7 +12,7 @@ interface Layers {
 }
 
 /** The next precinct of one resolution, and where on the reference grid a scan meets it. */
-interface Scan {
+interface NextPrecinct {
   readonly resolution: Resolution
   precinct: number
   x: number
@@ -44,9 +44,9 @@ function isLikeFirst(resolution: Resolution, [first]: readonly Resolution[], { c
 }
 
 /** The precincts of several resolutions, merged by position. Ties go to the earlier resolution. */
-function* byPosition(group: readonly Resolution[], grid: Grid, tile: number): Generator<Scan> {
+function* byPosition(group: readonly Resolution[], grid: Grid, tile: number): Generator<NextPrecinct> {
   const { x0, y0 } = tileBounds(grid, tile)
-  const locate = (scan: Scan) => {
+  const locate = (scan: NextPrecinct) => {
     const { coding, index, component } = scan.resolution
     const { x, y } = precinctCorner(scan.resolution, scan.precinct)
     const scale = 2 ** (coding.levels - index)

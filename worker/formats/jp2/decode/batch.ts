@@ -17,8 +17,8 @@ import {
   type Resolution,
   subbandBounds,
 } from '../codestream/resolutions.ts'
-import type { Keeper } from '../index/kept-bytes.ts'
-import { runsOf, visitPieces } from '../index/packet-table.ts'
+import type { KeptPackets } from '../index/kept-bytes.ts'
+import { readContributions, runsOf } from '../index/packet-table.ts'
 import type { Tile } from '../index/tile-index.ts'
 import {
   ANY_SKIP,
@@ -57,7 +57,7 @@ export interface BatchPlan {
   readonly manyTiles: boolean
   readonly quantizers: Quantizers
   /** The packets that walks have kept, as they are now. */
-  keepers(): readonly Keeper[]
+  keepers(): readonly KeptPackets[]
 }
 
 /** The blocks that a batch needs of one subband, by `blockAt`. */
@@ -92,7 +92,7 @@ export function blockAt({ bounds, resolution }: Subband, column: number, row: nu
 }
 
 /** What one packet's header says, as three numbers for each call. */
-class Said implements PacketSink {
+class PacketContents implements PacketSink {
   readonly numbers: number[] = []
   length = 0
 
@@ -103,7 +103,7 @@ class Said implements PacketSink {
   }
 }
 
-export class Batch {
+export class BlockBatch {
   readonly cells: Cell[] = []
   /** Holds its bytes, and the cached blocks that it counts on. */
   readonly lease = new Lease()
@@ -114,7 +114,7 @@ export class Batch {
   /** The bytes of its own objects and of the cached blocks that it holds on to. */
   #heldBytes = 0
   readonly #plan: BatchPlan
-  readonly #keepers: readonly Keeper[]
+  readonly #keepers: readonly KeptPackets[]
   readonly #tiles = new Map<Tile, TileBlocks>()
   #fetched: Uint8Array[] = []
 
@@ -180,7 +180,7 @@ export class Batch {
     const read = (missing.length > 0 ? await fetch(missing, this.lease) : []).values()
     this.#fetched = known.map((bytes) => bytes ?? (read.next().value as Uint8Array))
     const headers = new HeaderReader()
-    const said = new Said()
+    const said = new PacketContents()
     for (const { precincts } of this.#tiles.values())
       for (const precinct of precincts.values()) if (precinct.runs) this.#readPackets(headers, said, precinct)
   }
@@ -263,7 +263,7 @@ export class Batch {
     const blocks = precinct.wanted.sort((a, b) => a.number - b.number)
     const numbers = blocks.map(({ number }) => number)
     const { end } = this.#plan.target.layout
-    visitPieces(words, chains + precinct.number, numbers, (place, passes, length, offset) => {
+    readContributions(words, chains + precinct.number, numbers, (place, passes, length, offset) => {
       // The last packet of a patched file lists bytes that are gone.
       if (passes === 0 || offset + length <= end) addContribution(blocks[place], passes, length, offset)
     })
@@ -283,7 +283,11 @@ export class Batch {
     this.#allKept &&= this.#keepers.some((keeper) => keeper.has(range))
   }
 
-  #readPackets(headers: HeaderReader, said: Said, { resolution, layers, grids, wanted, runs = [] }: Precinct) {
+  #readPackets(
+    headers: HeaderReader,
+    said: PacketContents,
+    { resolution, layers, grids, wanted, runs = [] }: Precinct,
+  ) {
     const size = stateSize(grids)
     headers.states = size > headers.states.length ? new Uint16Array(size) : headers.states.fill(0, 0, size)
     const byNumber: CodeBlock[] = []

@@ -26,7 +26,7 @@ interface Validity {
 }
 
 /** How the kernel packed a block. */
-export interface Packing extends Validity {
+export interface BlockPacking extends Validity {
   /** 0 if every sample is zero. */
   readonly sampleBytes: number
   /** The lowest bit-plane that was decoded. */
@@ -35,7 +35,7 @@ export interface Packing extends Validity {
 
 export interface DecodedBlock {
   readonly bytes: Uint8Array
-  readonly note: Packing
+  readonly note: BlockPacking
 }
 
 export interface Subband {
@@ -68,7 +68,7 @@ export interface BlockBuffers {
   readonly source: { copy(offset: number, length: number, to: Uint8Array, at: number): void }
 }
 
-export const decodedBlocks = new SlabCache<Packing>('JPEG 2000 blocks', 16 * MB)
+export const decodedBlocks = new SlabCache<BlockPacking>('JPEG 2000 blocks', 16 * MB)
 
 /** A cached block is used only if it is exactly what decoding would give, so the cache never changes a pixel. */
 export function cachedBlock(key: string, { skip }: Quantizer, lease?: Lease): DecodedBlock | undefined {
@@ -178,7 +178,7 @@ function decodeHighThroughput(
 }
 
 /** Leaves the samples at `buffers.packed`. */
-export function decodeBlock(buffers: BlockBuffers, block: CodeBlock): Packing {
+export function decodeBlock(buffers: BlockBuffers, block: CodeBlock): BlockPacking {
   const { subband, width, height, leastSkip, mostSkip } = block
   const { blockStyle, regionShift } = subband.resolution.coding
   const packing = { sampleBytes: 0, plane: 0, leastSkip, mostSkip }

@@ -1,6 +1,6 @@
 // Which coding passes a lossy output can do without. The figures keep the loss after JPEG near 0.1 dB.
 import { HIGH_THROUGHPUT } from '../codestream/coding.ts'
-import type { DecodeTarget } from '../codestream/layout.ts'
+import { colourChannels, type DecodeTarget } from '../codestream/layout.ts'
 import type { Resolution } from '../codestream/resolutions.ts'
 import type { Tile } from '../index/tile-index.ts'
 
@@ -41,9 +41,7 @@ export function skippingFor(
   const { layout, level, quality } = target
   const { coding, component, index } = resolution
   if (!quality || index === 0 || coding.regionShift > 0 || coding.blockStyle & HIGH_THROUGHPUT) return NONE
-  const colour = layout.channels
-    .slice(0, layout.channels.length < 3 ? 1 : 3)
-    .find((each) => each.component === component)
+  const colour = layout.channels.slice(0, colourChannels(layout.channels)).find((each) => each.component === component)
   const { precision, dx, dy } = layout.grid.components[component]
   const depth = coding.levels - level - index
   if (!colour || colour.palette || layout.premultiplied || precision < 8 || dx * dy > 1) return NONE

@@ -4,7 +4,7 @@ import type { Band, DecodeRequest, Decoding, Master } from '../../../contracts/f
 import { CorruptImageError } from '../../../errors.ts'
 import { budget, MB } from '../../../runtime/budget.ts'
 import { toneTable } from '../../shared/tone.ts'
-import type { Jp2Layout } from '../codestream/layout.ts'
+import { colourChannels, type Jp2Layout } from '../codestream/layout.ts'
 import { imageCensus } from '../codestream/tile-parts.ts'
 import { finishPixels } from './finish.ts'
 
@@ -55,7 +55,7 @@ function* bandsOf(
   const middle = signed ? 2 ** (precision - 1) : 0
   const scale = 255 / (2 ** precision - 1)
   const tones = description.deep && description.tone && toneTable(description.tone, precision)
-  const colours = layout.channels.length < 3 ? 1 : 3
+  const colours = colourChannels(layout.channels)
   const data = new Uint8Array(BAND_ROWS * window.width * layout.channels.length)
   for (let top = 0; top < window.height; top += BAND_ROWS) {
     const rows = Math.min(BAND_ROWS, window.height - top)

@@ -4,9 +4,9 @@ import type { Tone } from '../../../contracts/format.ts'
 import { UnsupportedImageError } from '../../../errors.ts'
 import { toneTable } from '../../shared/tone.ts'
 import type { Bounds } from '../codestream/grid.ts'
-import type { Channel, DecodeTarget } from '../codestream/layout.ts'
+import { type Channel, colourChannels, type DecodeTarget } from '../codestream/layout.ts'
 import type { Tile } from '../index/tile-index.ts'
-import type { Batch, Cell } from './batch.ts'
+import type { BlockBatch, Cell } from './batch.ts'
 import { CODEWORD_BYTES, PACKED_BYTES } from './code-block.ts'
 import { componentsOf, missingLevels, type Support, supportOf } from './support.ts'
 import { addressOf, type Plane, planeBytes, type SynthesisContext, synthesize } from './synthesis.ts'
@@ -106,7 +106,7 @@ function interleave(kernel: Jp2Kernel, channels: readonly Samples[], { x0, y0, x
 
 /** Returns the cell's pixels, in the kernel's memory. */
 export function paint(
-  { kernel, source, cache, passing }: Omit<SynthesisContext, 'codeword' | 'packed'> & { source: Batch },
+  { kernel, source, cache, passing }: Omit<SynthesisContext, 'codeword' | 'packed'> & { source: BlockBatch },
   target: DecodeTarget,
   { tile, area }: Cell,
 ): Uint8Array {
@@ -154,7 +154,7 @@ export function paint(
     if (joined && channel.component < 3 && channel.palette)
       throw new UnsupportedImageError('it applies a palette after a colour transform')
     if (rgb && channel.component < 3) return { at: rgb + channel.component, step: 3, from }
-    if (from && tone && index < (channels.length < 3 ? 1 : 3))
+    if (from && tone && index < colourChannels(channels))
       return { at: tonedSamples(kernel, tone, from, grid.components[channel.component].precision), step: 1, from }
     if (from) return { at: channelSamples(kernel, target, channel, from), step: 1, from }
     // A sliver of a tile may have no sample of a subsampled component.

@@ -12,7 +12,7 @@ import type { DecodeTarget } from '../codestream/layout.ts'
 import { keptBytes } from '../index/kept-bytes.ts'
 import { indexTiles, type Tile } from '../index/tile-index.ts'
 import { hasUsableLengths, spareBytesFor } from '../index/walk-plan.ts'
-import { Batch, type Cell } from './batch.ts'
+import { BlockBatch, type Cell } from './batch.ts'
 import { ChunkCache } from './chunk-cache.ts'
 import { finishPixels } from './finish.ts'
 import { heapFor, paint } from './paint.ts'
@@ -112,7 +112,7 @@ export async function decodeWindow(
     manyTiles: tiles.length > MANY_TILES,
   }
   const nextBatch = () => {
-    const batch = new Batch(plan)
+    const batch = new BlockBatch(plan)
     for (; !next.done && !batch.full; next = cells.next()) batch.add(next.value)
     return batch
   }

@@ -18,7 +18,7 @@ const ENTRY_BYTES = 250
 export const PART_BYTES = 50
 
 /** One tile's packets. */
-export interface Entry {
+export interface TileEntry {
   /** The words of a `PacketTable`. At `at` are the length of the tile's overrides, those, and then its chains. */
   readonly words: Uint32Array
   readonly at: number
@@ -31,8 +31,8 @@ export interface PartPlace extends ByteRange {
 }
 
 /** What one walk adds. */
-export interface Findings {
-  readonly entries: ReadonlyMap<number, Entry>
+export interface WalkFindings {
+  readonly entries: ReadonlyMap<number, TileEntry>
   /** The tile-parts from the one at `from` up to the one at `next`. */
   readonly parts: readonly PartPlace[]
   readonly from: number
@@ -43,7 +43,7 @@ export interface Findings {
 export class CodestreamIndex {
   /** By tile, in order. */
   readonly parts = new Map<number, PartPlace[]>()
-  readonly entries = new Map<number, Entry>()
+  readonly entries = new Map<number, TileEntry>()
   /** The offset of the first tile-part that is not in `parts`, or 0 once all are. */
   next: number
   /** Whether TLM and PLT have proved wrong. */
@@ -124,11 +124,12 @@ export class CodestreamIndex {
   /** Whether a walk could tell more about `tile` at `level`. */
   lacks(tile: number, level: number): boolean {
     const entry = this.entries.get(tile)
-    return entry ? entry.level > level : this.next > 0 || this.parts.has(tile)
+    if (entry) return entry.level > level
+    return !this.patched && (this.next > 0 || this.parts.has(tile))
   }
 
   /** Walks may overlap, and end in any order. */
-  extend({ entries, parts, from, next, patched }: Findings): void {
+  extend({ entries, parts, from, next, patched }: WalkFindings): void {
     if (this.next >= from && this.next > 0 && (next === 0 || next > this.next)) {
       for (const part of parts) if (part.offset >= this.next) this.#addPart(part)
       this.next = next
@@ -140,6 +141,8 @@ export class CodestreamIndex {
   /** Forgets the entries of all tiles but `kept`. */
   shrink(kept: ReadonlySet<number>): void {
     for (const tile of this.entries.keys()) if (!kept.has(tile)) this.#dropEntry(tile)
+    // In a patched index, a tile with no entry is a lost one.
+    this.patched &&= kept.size > 0
   }
 
   #addPart(part: PartPlace): void {
@@ -149,7 +152,7 @@ export class CodestreamIndex {
     this.bytes += PART_BYTES
   }
 
-  #addEntry(tile: number, entry: Entry): void {
+  #addEntry(tile: number, entry: TileEntry): void {
     this.#dropEntry(tile)
     this.entries.set(tile, entry)
     this.bytes += ENTRY_BYTES + entry.words.byteLength

@@ -5,9 +5,9 @@ import { budget, MB, type Reservation, reserveMore } from '../../../runtime/budg
 import type { WindowedLayout } from '../codestream/layout.ts'
 import { imageCensus } from '../codestream/tile-parts.ts'
 import { CodestreamIndex } from './codestream-index.ts'
-import { type Keeper, keptBytes } from './kept-bytes.ts'
+import { type KeptPackets, keptBytes } from './kept-bytes.ts'
 import { Walk } from './walk.ts'
-import { everything, type Need, planWalk, startsOver, type WalkPlan } from './walk-plan.ts'
+import { everything, planWalk, startsOver, type TileRequest, type WalkPlan } from './walk-plan.ts'
 
 export const MAX_INDEX_BYTES = 20 * MB
 const MAX_INDEXER_BYTES = 56 * MB
@@ -15,10 +15,10 @@ const MAX_INDEXER_BYTES = 56 * MB
 export interface WalkResult {
   readonly index: CodestreamIndex
   /** Set if there was a walk. */
-  readonly kept?: Keeper
+  readonly kept?: KeptPackets
 }
 
-const tooLarge = () =>
+export const tooLarge = () =>
   new UnsupportedImageError('the index of its packets is too large; encode it with precincts, RPCL order and PLT')
 
 /** Throws once the sum of the amounts that it is told passes `most`. `grown` hears of each new sum. */
@@ -35,7 +35,7 @@ function likelyIndexBytes(
   { grid, coding }: WindowedLayout,
   index: CodestreamIndex,
   plan: WalkPlan,
-  need: Need,
+  need: TileRequest,
 ): number {
   const { blocks, precincts } = imageCensus(grid, coding)
   const whole = 1500 * grid.tileCount + 40 * precincts * Math.min(coding.layers, 4) + 40 * blocks
@@ -48,7 +48,7 @@ export async function extendIndex(
   input: Input,
   layout: WindowedLayout,
   index: CodestreamIndex,
-  need: Need,
+  need: TileRequest,
 ): Promise<WalkResult> {
   const { reader, scope } = input
   const known = startsOver(layout, index, need) ? new CodestreamIndex(layout.firstTilePart) : index

@@ -24,10 +24,10 @@ import {
   type TilePart,
   tooFine,
 } from '../codestream/tile-parts.ts'
-import type { Entry } from './codestream-index.ts'
-import type { Keeper } from './kept-bytes.ts'
+import type { TileEntry } from './codestream-index.ts'
+import type { KeptPackets } from './kept-bytes.ts'
 import { PacketTable } from './packet-table.ts'
-import type { ReadAhead } from './read-ahead.ts'
+import type { WalkCursor } from './walk-cursor.ts'
 
 /** A tile reads whole precincts. Past this many code-blocks in one, that costs more than reading the headers once. */
 export const MAX_BLOCKS_FOR_PLT = 256
@@ -81,7 +81,7 @@ export class Indexer {
   lastPacketEnd = 0
   readonly #layout: WindowedLayout
   readonly #trustLengths: boolean
-  readonly #keeper: Keeper
+  readonly #keeper: KeptPackets
   readonly #charge: (bytes: number) => void
   readonly #reader = new HeaderReader()
   #statesTop = 0
@@ -91,7 +91,7 @@ export class Indexer {
   #current?: { tile: TileState; coding: Coding; packets: PacketOrder }
 
   /** `charge` is told of each further amount of memory that the indexer is about to hold, and throws to refuse it. */
-  constructor(layout: WindowedLayout, trustLengths: boolean, keeper: Keeper, charge: (bytes: number) => void) {
+  constructor(layout: WindowedLayout, trustLengths: boolean, keeper: KeptPackets, charge: (bytes: number) => void) {
     this.#layout = layout
     this.#trustLengths = trustLengths
     this.#keeper = keeper
@@ -105,8 +105,8 @@ export class Indexer {
   }
 
   /** `ended` says that there are no more tile-parts, so that a tile whose packets stop early has all that it ever will. */
-  entries(ended: boolean): Map<number, Entry> {
-    const entries = new Map<number, Entry>()
+  entries(ended: boolean): Map<number, TileEntry> {
+    const entries = new Map<number, TileEntry>()
     for (const [index, tile] of this.tiles) {
       const enough = this.hasEnough(index)
       if (!enough && !ended) continue
@@ -144,7 +144,7 @@ export class Indexer {
   }
 
   /** Adds a tile-part that `addByLengths` did not. `packed` is its share of the main header's PPM. */
-  async addByHeaders(part: TilePart, cursor: ReadAhead, packed?: Uint8Array): Promise<void> {
+  async addByHeaders(part: TilePart, cursor: WalkCursor, packed?: Uint8Array): Promise<void> {
     const tile = this.tiles.get(part.tile) as TileState
     const packets = this.#packetsOf(tile, part.tile)
     const moved = [...(packed ? [packed] : []), ...seriesOf(part.segments, PPT)]
@@ -165,7 +165,7 @@ export class Indexer {
   }
 
   /** PPT may run ahead of the packets' bodies, so headers that are left at the end are of packets with no body. */
-  async addLeftHeaders(cursor: ReadAhead): Promise<void> {
+  async addLeftHeaders(cursor: WalkCursor): Promise<void> {
     const { end } = cursor
     for (const [tile, { headers }] of this.tiles)
       if (headers?.length && !this.hasEnough(tile))
@@ -177,7 +177,7 @@ export class Indexer {
     tile: TileState,
     packets: PacketOrder,
     { end }: TilePart,
-    cursor: ReadAhead,
+    cursor: WalkCursor,
     place: { offset: number; inHand: boolean },
     drainsHeaders: boolean,
   ): number {

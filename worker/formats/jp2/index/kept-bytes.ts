@@ -13,7 +13,7 @@ const BLOCK_OVERHEAD = 150
 const KEPT_MS = 10_000
 
 /** Collects ranges out of the chunks of a walk. Ranges and chunks both come in the order of the file. */
-export class Keeper {
+export class KeptPackets {
   /** Holds the blocks' memory. */
   readonly lease = new Lease()
   readonly blocks: Block[] = []
@@ -117,13 +117,13 @@ class KeptBytes implements Spare {
   hits = 0
   misses = 0
   /** The oldest first. */
-  readonly #kept: { key: string; keeper: Keeper; lease: Lease; until: number }[] = []
+  readonly #kept: { key: string; keeper: KeptPackets; lease: Lease; until: number }[] = []
 
   get size(): number {
     return this.#kept.length
   }
 
-  add(key: string, keeper: Keeper): void {
+  add(key: string, keeper: KeptPackets): void {
     if (keeper.blocks.length === 0) return
     while (this.#kept.length > 0 && this.bytes + keeper.bytes > this.maxBytes) this.evict()
     if (!budget.makeRoomForSpare(keeper.bytes)) return
@@ -134,7 +134,7 @@ class KeptBytes implements Spare {
   }
 
   /** The newest first. One that is evicted later has nothing left to find. */
-  of(key: string): Keeper[] {
+  of(key: string): KeptPackets[] {
     while (this.#kept.length > 0 && this.#kept[0].until < Date.now()) this.evict()
     const found = this.#kept.filter((kept) => kept.key === key).map(({ keeper }) => keeper)
     this[found.length > 0 ? 'hits' : 'misses']++

@@ -14,7 +14,7 @@ const LARGE_WORDS = 4096
 const MAX_RUN_BYTES = 2 ** 32 - 1
 
 /** Receives the passes of the code-block at `place` in the list that was asked for. See `PacketSink`. */
-export type PieceVisitor = (place: number, passes: number, length: number, offset: number) => void
+export type ContributionSink = (place: number, passes: number, length: number, offset: number) => void
 
 const offsetOf = (words: Uint32Array, record: number) => words[record + 1] + (words[record + 2] & 255) * 2 ** 32
 
@@ -103,7 +103,12 @@ export function runsOf(words: Uint32Array, chain: number): ByteRange[] | undefin
 }
 
 /** Visits what a chain lists for `blocks`, which are in ascending order, layer by layer. */
-export function visitPieces(words: Uint32Array, chain: number, blocks: readonly number[], visit: PieceVisitor): void {
+export function readContributions(
+  words: Uint32Array,
+  chain: number,
+  blocks: readonly number[],
+  visit: ContributionSink,
+): void {
   let place = 0
   for (const record of recordsOf(words, chain)) {
     const first = words[record + 3]

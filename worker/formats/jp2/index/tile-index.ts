@@ -13,14 +13,15 @@ import { census, type Resolution, resolutionsOf } from '../codestream/resolution
 import { LOSS } from '../codestream/tail.ts'
 import { splitOverrides } from '../codestream/tile-parts.ts'
 import { CodestreamIndex } from './codestream-index.ts'
-import { extendIndex, MAX_INDEX_BYTES, type WalkResult } from './extend.ts'
-import type { Keeper } from './kept-bytes.ts'
-import { everything, hasUsableLengths, type Need } from './walk-plan.ts'
+import { extendIndex, MAX_INDEX_BYTES, tooLarge, type WalkResult } from './extend.ts'
+import type { KeptPackets } from './kept-bytes.ts'
+import { everything, hasUsableLengths, type TileRequest } from './walk-plan.ts'
 
 /** The name that version 1 was stored under. Later ones keep it, so that one read finds any of them. */
 const STORED_NAME = 'jp2-survey-1'
 /** A viewer extends an index many times a second, and writing out a large one takes time and memory. */
 const STORE_EVERY_MS = 1500
+const MAX_WALKS = 3
 
 export interface Tile {
   readonly index: number
@@ -34,7 +35,7 @@ export interface Tile {
 export interface TileIndex {
   open(tile: number): Tile
   /** Packets that this request's own walk passed over. The caller releases its lease. */
-  readonly kept?: Keeper
+  readonly kept?: KeptPackets
 }
 
 /** By reader key. */
@@ -78,7 +79,7 @@ function load(input: Input, layout: WindowedLayout): CodestreamIndex | Promise<C
 }
 
 /** Some writers get TLM or PLT wrong, which readers that ignore them never notice. */
-async function withoutMarkers(input: Input, layout: WindowedLayout, need: Need): Promise<WalkResult> {
+async function withoutMarkers(input: Input, layout: WindowedLayout, need: TileRequest): Promise<WalkResult> {
   const earlier = await stored(input, layout)
   if (earlier && need.tiles.every((tile) => !earlier.lacks(tile, need.level))) return { index: earlier }
   const index = new CodestreamIndex(layout.firstTilePart)
@@ -86,7 +87,12 @@ async function withoutMarkers(input: Input, layout: WindowedLayout, need: Need):
   return extendIndex(input, layout, earlier?.distrusts ? earlier : index, need)
 }
 
-async function walkOnce(input: Input, layout: WindowedLayout, index: CodestreamIndex, need: Need): Promise<WalkResult> {
+async function walkOnce(
+  input: Input,
+  layout: WindowedLayout,
+  index: CodestreamIndex,
+  need: TileRequest,
+): Promise<WalkResult> {
   const { reader, scope } = input
   const key = `${reader.key}/${need.level}/${need.tiles[0]}/${need.tiles.at(-1)}`
   const failure = scope.cache.read && failures.get(key)
@@ -108,22 +114,26 @@ async function walkOnce(input: Input, layout: WindowedLayout, index: CodestreamI
 }
 
 /** A viewer's first dozen tiles come at once. One of them walks, and the others then see what is left to do. */
-async function indexFor(input: Input, layout: WindowedLayout, need: Need): Promise<WalkResult> {
+async function indexFor(input: Input, layout: WindowedLayout, need: TileRequest): Promise<WalkResult> {
   const { reader, scope } = input
   const { level } = need
   let index = await load(input, layout)
-  for (;;) {
+  for (let walks = 0; ; ) {
     const tiles = need.tiles.filter((tile) => index.lacks(tile, level))
     if (tiles.length === 0) return { index }
+    // An index that is too large forgets some tiles to make room for others.
+    if (walks === MAX_WALKS) throw tooLarge()
     // Shared packet headers, and the judging of a loss, need every tile-part in turn.
     const lacking = layout.packedHeaders || layout.cut ? everything(layout) : { tiles, level }
     let own: WalkResult | undefined
     const key = `${reader.key}/${index.next > 0 ? 'chain' : tiles[0]}`
     index = await walking.run(key, scope, async () => {
+      walks++
       own = await walkOnce(input, layout, index, lacking)
       return own.index
     })
     if (own && need.tiles.every((tile) => !index.lacks(tile, level))) return own
+    own?.kept?.lease.release()
   }
 }
 
@@ -135,7 +145,12 @@ function openTile({ grid, coding: main }: WindowedLayout, index: number, words: 
 }
 
 /** The tiles of an index that has all it can have of them. A tile that a patched file has lost is mid-gray. */
-export function tilesOf(input: Input, layout: WindowedLayout, { index, kept }: WalkResult, { tiles }: Need): TileIndex {
+export function tilesOf(
+  input: Input,
+  layout: WindowedLayout,
+  { index, kept }: WalkResult,
+  { tiles }: TileRequest,
+): TileIndex {
   const entries = new Map(tiles.map((tile) => [tile, index.entries.get(tile)]))
   const absent = tiles.find((tile) => !entries.get(tile))
   if (index.patched) notePatch(input, LOSS)
@@ -150,7 +165,7 @@ export function tilesOf(input: Input, layout: WindowedLayout, { index, kept }: W
 }
 
 /** Does all the reading that the needed tiles take before their packets can be found. */
-export const indexTiles = async (input: Input, layout: WindowedLayout, need: Need): Promise<TileIndex> =>
+export const indexTiles = async (input: Input, layout: WindowedLayout, need: TileRequest): Promise<TileIndex> =>
   tilesOf(input, layout, await indexFor(input, layout, need), need)
 
 /** Indexes every tile and level, and so finds any damage that headers can show. */

@@ -13,7 +13,7 @@ import { MAX_KEPT_BYTES } from './kept-bytes.ts'
 /** Storage that answers faster than this is a disk. */
 const NEAR_MS = 4
 /** On a disk, making a read costs about as much as bringing this many more bytes with another. */
-const NEAR_READ_BYTES = 250_000
+const NEAR_READ_BYTES = 100_000
 /** From far storage, about this much arrives side by side in the time of one round trip. */
 const ROUND_TRIP_BYTES = 12 * MB
 /** More tiles than this would take too many reads to hop between. */
@@ -25,7 +25,7 @@ const ZOOMED_OUT_PIXELS = 4_000_000
 export const GROUP_BYTES = 5 * MB
 
 /** The tiles that a request needs, in rising order, and at which level. */
-export interface Need {
+export interface TileRequest {
   readonly tiles: readonly number[]
   readonly level: number
 }
@@ -49,7 +49,7 @@ export interface WalkPlan {
   readonly heldBytes: number
 }
 
-export const everything = ({ grid }: WindowedLayout): Need => ({
+export const everything = ({ grid }: WindowedLayout): TileRequest => ({
   tiles: Array.from({ length: grid.tileCount }, (_, tile) => tile),
   level: 0,
 })
@@ -89,7 +89,7 @@ export const extentOfLevel = (layout: WindowedLayout, level: number, bytes: numb
   isSmallestFirst(layout.coding) ? bytesOfLevel(layout, level, bytes) : bytes
 
 /** Whether it takes fewer reads to go through the file from its start than to visit each known tile-part. */
-export function startsOver(layout: WindowedLayout, index: CodestreamIndex, { tiles, level }: Need): boolean {
+export function startsOver(layout: WindowedLayout, index: CodestreamIndex, { tiles, level }: TileRequest): boolean {
   if (index.parts.size === 0) return false
   if (layout.packedHeaders || layout.cut) return true
   const tileBytes = (layout.end - layout.start) / layout.grid.tileCount
@@ -103,12 +103,14 @@ export function planWalk(
   reader: ByteReader,
   layout: WindowedLayout,
   index: CodestreamIndex,
-  { tiles, level }: Need,
+  { tiles, level }: TileRequest,
 ): WalkPlan {
   const { grid, coding } = layout
   const size = layout.end - layout.start
   const tileBytes = size / grid.tileCount
-  const hopsAreDear = isFar(reader) ? grid.tileCount > 2 && tileBytes < ROUND_TRIP_BYTES : grid.tileCount > MAX_HOPS || (grid.tileCount > 2 && tileBytes < NEAR_READ_BYTES)
+  const hopsAreDear = isFar(reader)
+    ? grid.tileCount > 2 && tileBytes < ROUND_TRIP_BYTES
+    : grid.tileCount > MAX_HOPS || (grid.tileCount > 2 && tileBytes < NEAR_READ_BYTES)
   const sweeps = index.next > 0 && hopsAreDear
 
   const zoomedOutLevel = Math.max(0, Math.ceil(Math.log2(pixelsOf(grid) / ZOOMED_OUT_PIXELS) / 2))

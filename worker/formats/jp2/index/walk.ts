@@ -17,33 +17,33 @@ import {
   SOT_BYTES,
   type TilePartStart,
 } from '../codestream/tile-parts.ts'
-import { ChainPace } from './chain-pace.ts'
-import { type CodestreamIndex, type Findings, PART_BYTES, type PartPlace } from './codestream-index.ts'
+import { type CodestreamIndex, PART_BYTES, type PartPlace, type WalkFindings } from './codestream-index.ts'
 import { Indexer, type TileGoal } from './indexer.ts'
-import { Keeper } from './kept-bytes.ts'
+import { KeptPackets } from './kept-bytes.ts'
 import { checkLoss } from './loss.ts'
-import { ReadAhead } from './read-ahead.ts'
-import { extentOfLevel, GROUP_BYTES, isFar, type Need, spareBytesFor, type WalkPlan } from './walk-plan.ts'
+import { ReadAheadPolicy } from './read-ahead-policy.ts'
+import { WalkCursor } from './walk-cursor.ts'
+import { extentOfLevel, GROUP_BYTES, isFar, spareBytesFor, type TileRequest, type WalkPlan } from './walk-plan.ts'
 
 const TILE_PARTS_BETWEEN_PAUSES = 2000
 /** A longer start of a tile-part is read as the walk goes. */
 const MAX_START_BYTES = 2 * MB
 
 /** A known tile-part, and how much of it is likely to be needed. */
-interface Visit {
+interface KnownPart {
   readonly part: PartPlace
   readonly likely: number
 }
 
 export class Walk {
-  readonly keeper: Keeper
+  readonly keeper: KeptPackets
   readonly #input: Input
   readonly #layout: WindowedLayout
   readonly #index: CodestreamIndex
-  readonly #need: Need
+  readonly #need: TileRequest
   readonly #plan: WalkPlan
   readonly #charge: (bytes: number) => void
-  readonly #cursor: ReadAhead
+  readonly #cursor: WalkCursor
   readonly #indexer: Indexer
   /** The needed tiles that have not reached the level. */
   readonly #unfinished: Set<number>
@@ -56,7 +56,7 @@ export class Walk {
     input: Input,
     layout: WindowedLayout,
     index: CodestreamIndex,
-    need: Need,
+    need: TileRequest,
     plan: WalkPlan,
     charge: (bytes: number) => void,
   ) {
@@ -67,12 +67,12 @@ export class Walk {
     this.#plan = plan
     this.#charge = charge
     this.#unfinished = new Set(need.tiles)
-    this.keeper = new Keeper(plan.keptBytes)
-    this.#cursor = new ReadAhead(input.reader, layout.end, this.keeper, plan.chunkBytes, plan.aheadBytes)
+    this.keeper = new KeptPackets(plan.keptBytes)
+    this.#cursor = new WalkCursor(input.reader, layout.end, this.keeper, plan.chunkBytes, plan.aheadBytes)
     this.#indexer = new Indexer(layout, !index.distrusts && !layout.cut, this.keeper, charge)
   }
 
-  async run(): Promise<Findings> {
+  async run(): Promise<WalkFindings> {
     const layout = this.#layout
     // Another walk may extend the index while this one waits.
     const from = this.#index.next
@@ -95,11 +95,11 @@ export class Walk {
     return { level: this.#need.level, keptLevel: this.#plan.keptLevel }
   }
 
-  #knownGroups(): Visit[][] {
+  #knownGroups(): KnownPart[][] {
     const layout = this.#layout
     const { tiles, level } = this.#need
     const { readsPackets, headerBytes } = this.#plan
-    const groups: Visit[][] = [[]]
+    const groups: KnownPart[][] = [[]]
     let groupBytes = 0
     for (const tile of tiles) {
       const parts = this.#index.parts.get(tile) ?? []
@@ -119,7 +119,7 @@ export class Walk {
     return groups.filter((group) => group.length > 0)
   }
 
-  #visitKnown(visits: readonly Visit[]): Promise<void> {
+  #visitKnown(visits: readonly KnownPart[]): Promise<void> {
     const { reader } = this.#input
     const cursor = this.#cursor
     const early = visits.filter(({ likely }) => likely > 0 && likely <= MAX_START_BYTES)
@@ -156,15 +156,15 @@ export class Walk {
     const takesAll = sweeps && isFar(this.#input.reader)
     const tileBytes = (end - layout.start) / grid.tileCount
     const packed = layout.packedHeaders && packedHeaders((await readSegments(cursor, layout.start + 2, SOT)).segments)
-    const pace = new ChainPace(layout, this.#need, this.#plan, cursor)
+    const policy = new ReadAheadPolicy(layout, this.#need, this.#plan, cursor)
     let offset = from
     for (; end - offset > 2; offset = (this.#last as TilePartStart).end) {
       // Finishing the chain spares later requests from waiting for one another.
-      const goesOn = (pace.sweeping && zoomedOut) || (grid.tileCount > 1 && end - offset < 2 * tileBytes)
+      const goesOn = (policy.sweeping && zoomedOut) || (grid.tileCount > 1 && end - offset < 2 * tileBytes)
       if (this.#unfinished.size === 0 && !goesOn) return offset
       cursor.passed = offset
       if (!cursor.holds(offset, SOT_BYTES)) {
-        pace.beforeHop(offset, this.#unfinished)
+        policy.beforeHop(offset, this.#unfinished)
         await cursor.fetch(offset, SOT_BYTES)
       }
       const start = readStart(cursor, offset, grid)
@@ -177,11 +177,11 @@ export class Walk {
       const { tile } = start
       this.#charge(PART_BYTES)
       this.#found.push({ tile, offset, length: Math.min(start.end, end) - offset })
-      pace.atStart(start, this.#unfinished.has(tile))
+      policy.atStart(start, this.#unfinished.has(tile))
       this.#last = start
       const wanted = needed.has(tile) || (sweeps && !begun.has(tile))
       if (wanted && !this.#indexer.hasEnough(tile)) {
-        const level = takesAll && pace.sweeping ? 0 : this.#need.level
+        const level = takesAll && policy.sweeping ? 0 : this.#need.level
         const goal = { level, keptLevel: needed.has(tile) ? keptLevel : passingKeptLevel }
         await this.#add(start, goal, packed ? (packed[this.#found.length - 1] ?? NO_BYTES) : undefined)
       }

@@ -5,7 +5,7 @@ import { Lease } from '../../../runtime/buffers.ts'
 import type { Block } from '../../../storage/block-cache.ts'
 import { CONNECTIONS } from '../../../storage/spans.ts'
 import { Cursor, NO_BYTES } from '../codestream/cursor.ts'
-import type { Keeper } from './kept-bytes.ts'
+import type { KeptPackets } from './kept-bytes.ts'
 import { isFar } from './walk-plan.ts'
 
 const LEAST_READ_BYTES = 4096
@@ -13,7 +13,7 @@ const LEAST_READ_BYTES = 4096
 const LEAST_SHARE_BYTES = MB
 
 /** One read, which may still be on its way. */
-interface Chunk {
+interface PendingRead {
   readonly offset: number
   readonly end: number
   readonly bytes: Promise<Uint8Array>
@@ -22,25 +22,25 @@ interface Chunk {
 
 /**
  * A cursor for walking forwards. It reads what the walk is expected to need in chunks, side by side, shows each chunk to
- * a `Keeper` once the walk has passed it, and then frees it.
+ * a `KeptPackets` once the walk has passed it, and then frees it.
  */
-export class ReadAhead extends Cursor {
+export class WalkCursor extends Cursor {
   /** The walk has no more use for the bytes before this. */
   passed = 0
-  readonly #keeper: Keeper
+  readonly #kept: KeptPackets
   readonly #chunkBytes: number
   readonly #maxBytes: number
   /** In order, with no gaps. */
-  readonly #chunks: Chunk[] = []
+  readonly #chunks: PendingRead[] = []
   #from = 0
   #horizon = 0
   #limit = 0
   #step = 0
 
   /** It reads ahead only while it holds less than `maxBytes`. */
-  constructor(reader: ByteReader, end: number, keeper: Keeper, chunkBytes: number, maxBytes: number) {
+  constructor(reader: ByteReader, end: number, kept: KeptPackets, chunkBytes: number, maxBytes: number) {
     super(reader, end, LEAST_READ_BYTES)
-    this.#keeper = keeper
+    this.#kept = kept
     this.#chunkBytes = chunkBytes
     this.#maxBytes = maxBytes
     this.expect(0, 0)
@@ -80,12 +80,12 @@ export class ReadAhead extends Cursor {
     this.hold(offset, bytes)
   }
 
-  /** Gives the keeper all that it still waits for. */
+  /** Reads and copies out all the packets that are still to be kept. */
   async flush(): Promise<void> {
-    const { pending } = this.#keeper
+    const { pending } = this.#kept
     if (!pending) return
     this.#request(pending.start, pending.end, pending.end)
-    for (const { offset, bytes } of this.#chunks) if (offset < pending.end) this.#keeper.take(offset, await bytes)
+    for (const { offset, bytes } of this.#chunks) if (offset < pending.end) this.#kept.take(offset, await bytes)
   }
 
   /** Frees every chunk, those that are on their way as they arrive. */
@@ -101,7 +101,7 @@ export class ReadAhead extends Cursor {
     if (start > this.reach) await this.flush()
     while (chunks.length > 0 && chunks[0].end <= this.passed) {
       const { offset, bytes, lease } = chunks[0]
-      this.#keeper.take(offset, await bytes)
+      this.#kept.take(offset, await bytes)
       lease?.release()
       chunks.shift()
     }

@@ -2,8 +2,8 @@ import { pixelsOf } from '../codestream/grid.ts'
 import type { WindowedLayout } from '../codestream/layout.ts'
 import { isSmallestFirst } from '../codestream/progression.ts'
 import type { TilePartStart } from '../codestream/tile-parts.ts'
-import type { ReadAhead } from './read-ahead.ts'
-import { bytesOfLevel, extentOfLevel, type Need, type WalkPlan } from './walk-plan.ts'
+import type { WalkCursor } from './walk-cursor.ts'
+import { bytesOfLevel, extentOfLevel, type TileRequest, type WalkPlan } from './walk-plan.ts'
 
 /** On a disk, one read of up to this size is cheaper than a hop to each of a tile's tile-parts. */
 const MAX_SPREAD_BYTES = 400_000
@@ -11,23 +11,23 @@ const MAX_SPREAD_BYTES = 400_000
 const MAX_HOPPING_READS = 280
 
 /** Tells a cursor how far to read ahead along a chain of tile-parts, as the chain shows how the file is laid out. */
-export class ChainPace {
+export class ReadAheadPolicy {
   /** Whether the file is being read through, with no regard to the level. */
   sweeping = false
   /** Whether the tiles' first tile-parts come first, as Kakadu writes them: the small levels are then at the head. */
   #interleaved = false
-  /** How far into a tile the header of its last tile-part was. */
+  /** About the furthest into a tile that the header of its last tile-part has lately been. */
   #spread = 0
   #tileStart = 0
   #expectedAt = 0
   #previous?: TilePartStart
   readonly #layout: WindowedLayout
-  readonly #need: Need
+  readonly #need: TileRequest
   readonly #plan: WalkPlan
-  readonly #cursor: ReadAhead
+  readonly #cursor: WalkCursor
   readonly #tileBytes: number
 
-  constructor(layout: WindowedLayout, need: Need, plan: WalkPlan, cursor: ReadAhead) {
+  constructor(layout: WindowedLayout, need: TileRequest, plan: WalkPlan, cursor: WalkCursor) {
     this.#layout = layout
     this.#need = need
     this.#plan = plan
@@ -49,7 +49,7 @@ export class ChainPace {
     this.#previous = start
     if (this.sweeping) return
     const sameTile = previous?.tile === tile
-    if (previous && !sameTile) this.#spread = previous.offset - this.#tileStart
+    if (previous && !sameTile) this.#spread = Math.max(previous.offset - this.#tileStart, 0.95 * this.#spread)
     if (!sameTile) this.#tileStart = offset
 
     const { sweeps } = this.#plan
@@ -63,7 +63,7 @@ export class ChainPace {
   #expectTile(offset: number, needed: boolean, tileBytes: number): void {
     const { headerBytes, readsPackets } = this.#plan
     const packets = needed && readsPackets ? extentOfLevel(this.#layout, this.#need.level, tileBytes) : 0
-    const spread = this.#spread < MAX_SPREAD_BYTES ? 1.15 * this.#spread : 0
+    const spread = this.#spread < MAX_SPREAD_BYTES ? 1.05 * this.#spread : 0
     this.#expectedAt = offset
     this.#cursor.expect(offset, offset + headerBytes + Math.max(packets, spread))
   }
