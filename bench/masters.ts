@@ -42,7 +42,37 @@ const highThroughput: Encode = (input, output) => {
 const TILED = '-I -r 10 -n 7 -t 1024,1024 -p RPCL -PLT -TLM'
 const UNTILED = '-I -r 80,40,20,10 -n 8 -c [256,256],[256,256],[128,128] -p RPCL -PLT'
 
-const RECIPES: Record<string, Encode> = {
+/** Of the masters whose names start with `page-`. */
+export const PAGE: Size = { width: 4000, height: 6000 }
+
+const PRECINCTS = '-c [256,256],[256,256],[128,128] -p RPCL'
+const NEWSPAPER_LAYERS = Array.from({ length: 25 }, (_, layer) => 104 - 4 * layer)
+
+const withProfile =
+  (options: string): Encode =>
+  (input, output) =>
+    run('vips', 'icc_transform', input, `${output}[${options}]`, 'p3', '--input-profile', 'srgb')
+
+const inGrey =
+  (encode: Encode): Encode =>
+  (input, output) => {
+    run('vips', 'colourspace', input, `${output}.pgm`, 'b-w')
+    encode(`${output}.pgm`, output)
+    rmSync(`${output}.pgm`)
+  }
+
+export const SMALL_MASTER = 'small.jpg'
+
+const ENCODINGS: Record<string, Encode> = {
+  // The JPEG 2000 profiles of four libraries.
+  'page-bodleian.jp2': openjpeg(`-n 7 -t 512,512 ${PRECINCTS} -r 160,80,40,20,10,1 -PLT -TP R -SOP -EPH`),
+  'page-kb.jp2': openjpeg(`-n 6 -t 1024,1024 ${PRECINCTS} -r 2560,1280,640,320,160,80,40,20,10,5,1 -M 32 -SOP -EPH`),
+  'page-stanford.jp2': openjpeg(`-I -n 6 ${PRECINCTS} -r 256,128,64,32,16,8,4`),
+  'page-ndnp.jp2': inGrey(openjpeg(`-I -n 7 -t 1024,1024 -p RLCP -M 1 -r ${NEWSPAPER_LAYERS}`)),
+  'page-pyramid.tif': withProfile(pyramid(256)),
+  'page-archival.tif': withProfile('compression=none'),
+  'page-camera.jpg': libvips('Q=90'),
+  [SMALL_MASTER]: (input, output) => run('vips', 'crop', input, output, '0', '0', '400', '300'),
   'tiled.jp2': openjpeg(TILED),
   'untiled.jp2': openjpeg(UNTILED),
   'lossless.jp2': openjpeg('-n 7 -t 1024,1024 -p RPCL'),
@@ -58,13 +88,14 @@ const RECIPES: Record<string, Encode> = {
   'large-pyramid256.tif': libvips(`${pyramid(256)},bigtiff`),
 }
 
-const names = Object.keys(RECIPES)
+const names = Object.keys(ENCODINGS)
 export const FLAT_MASTERS = names.filter((name) => name.startsWith('flat.'))
 /** Ten times the pixels of the master with the same name after `large-`. */
 export const LARGE_MASTERS = names.filter((name) => name.startsWith('large-'))
-export const ZOOMABLE_MASTERS = names.filter((name) => !FLAT_MASTERS.includes(name) && !LARGE_MASTERS.includes(name))
+export const PAGE_MASTERS = names.filter((name) => name.startsWith('page-'))
+export const ZOOMABLE_MASTERS = names.filter((name) => !/^(flat\.|small\.|large-|page-)/.test(name))
 
-/** Of all but the large masters, whose top left corner is the same picture. */
+/** Of all but the pages and the small and large masters, whose top left corners are the same picture. */
 export const SIZE: Size = { width: 2 * PANEL.width, height: 2 * PANEL.height }
 
 /** The pixels before any compression. */
@@ -86,9 +117,11 @@ export async function makeMasters(folder: string, wanted: readonly string[], pic
     make(name, async (path) => writePicture(path, await loadPanel(picture), columns, rows))
 
   const truth = await draw(TRUTH, 2, 2)
-  for (const name of wanted)
-    await make(name, async (path) =>
-      RECIPES[name](LARGE_MASTERS.includes(name) ? await draw('large.ppm', 8, 5) : truth, path),
-    )
-  rmSync(join(folder, 'large.ppm'), { force: true })
+  function sourceOf(name: string): Promise<string> | string {
+    if (LARGE_MASTERS.includes(name)) return draw('large.ppm', 8, 5)
+    const crop = (path: string) => run('vips', 'crop', truth, path, '0', '0', `${PAGE.width}`, `${PAGE.height}`)
+    return PAGE_MASTERS.includes(name) ? make('page.ppm', crop) : truth
+  }
+  for (const name of wanted) await make(name, async (path) => ENCODINGS[name](await sourceOf(name), path))
+  for (const name of ['large.ppm', 'page.ppm']) rmSync(join(folder, name), { force: true })
 }

@@ -3,7 +3,7 @@ import { realpathSync } from 'node:fs'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type Finding, OUTCOMES, type Task } from '../../worker/state/task.ts'
+import { type MasterFinding, OUTCOMES, type Task } from '../../worker/state/task.ts'
 import { Client } from '../doctor/client.ts'
 import { UsageError } from '../errors.ts'
 import { hasImageName, requireKind, walk } from '../files.ts'
@@ -44,7 +44,7 @@ async function finished(client: Client): Promise<Task> {
 /** Names and reasons come from files, which must not drive the terminal. */
 const printable = (line: string) => line.replace(/\p{Cc}/gu, '\uFFFD')
 
-function findingLines(findings: readonly Finding[]): string[] {
+function findingLines(findings: readonly MasterFinding[]): string[] {
   const having = (wanted: string) => findings.filter(({ outcome }) => outcome === wanted)
   const section = (title: string, lines: string[]) => (lines.length > 0 ? [title, ...lines, ''] : [])
   const withReasons = (outcome: string) => having(outcome).map(({ identifier, reason }) => `  ${identifier}: ${reason}`)
@@ -66,7 +66,7 @@ async function printReport(client: Client, { uuid, masters }: Task, { json, csv 
     const { body } = await client.asOperator(`${path}?format=${csv ? 'csv' : 'json'}`)
     return pipeline(Readable.from(body ?? []), process.stdout, { end: false })
   }
-  const report = await client.api<{ masters: Finding[] }>(`${path}?outcome=patched,slow,unreadable`)
+  const report = await client.api<{ masters: MasterFinding[] }>(`${path}?outcome=patched,slow,unreadable`)
   const counts = OUTCOMES.map((outcome) => `${masters?.[outcome]} ${outcome}`).join(', ')
   console.log(
     [...findingLines(report.masters), `${counted(masters?.found ?? 0, 'master')}: ${counts}`].map(printable).join('\n'),

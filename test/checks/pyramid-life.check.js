@@ -158,6 +158,20 @@ describe('the life of a pyramid', { concurrency: 4 }, () => {
       await eventually(() => completions(server) === 2)
     }))
 
+  test('is longer while it is in use, and the sweep then spares all of it', () =>
+    withServer({ files, settings: { 'cache.server.source.ttl_seconds': 8, ...API } }, async (server) => {
+      await prepare(server, TILE)
+      const keys = await storedKeys(server)
+      for (const end = Date.now() + 8500; Date.now() < end; await sleep(400)) await server.bytes(TILE)
+      assert.equal((await runTask(server, { verb: 'PurgeInvalidFromCache' })).deleted, 0)
+      assert.ok(await usesCopy(server))
+      assert.deepEqual([await storedKeys(server), completions(server)], [keys, 1])
+      await eventually(async () => {
+        await runTask(server, { verb: 'PurgeInvalidFromCache' })
+        return (await sleep(1000, await storedKeys(server))).length === 0
+      }, 'its expiry once out of use')
+    }))
+
   test('ends with a purge or a new master, and touches no master in a shared bucket', () => {
     const settings = { ...API, 'source.static': 'R2Source', 'cache.server.resolve_first': true }
     return withServer({ settings, bindings: { MASTERS: { type: 'r2', name: 'cache' } } }, async (server) => {

@@ -4,9 +4,12 @@ import { once } from 'node:events'
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { createServer, request } from 'node:http'
 import { join } from 'node:path'
+import { json } from 'node:stream/consumers'
 import { after, test } from 'node:test'
 import { startLocalWorker } from '../../cli/local-worker.ts'
+import { basic } from '../support/cache.js'
 import { edgeloupe, scratch, serve } from '../support/command.js'
+import { listen } from '../support/origin.js'
 import { fromPixels, picture } from '../support/pixels.js'
 
 const credentials = { accessKeyId: 'uploader', secretAccessKey: 'a secret for the test' }
@@ -38,10 +41,13 @@ async function remote(t, files) {
   t.after(() => proxy.close())
   const endpoint = `http://127.0.0.1:${proxy.address().port}/cdn-cgi/local/r2/s3`
   const keys = { R2_ACCESS_KEY_ID: credentials.accessKeyId, R2_SECRET_ACCESS_KEY: credentials.secretAccessKey }
-  state.upload = (args = [], env) => {
+  state.upload = (args = [], env, paths = ['in']) => {
     state.parts = []
     const options = { cwd, env: { ...keys, XDG_CACHE_HOME: join(cwd, 'cache'), ...env } }
-    return edgeloupe(['upload', 'in', '--endpoint', endpoint, '--part-size', '5', '--parallel', '1', ...args], options)
+    return edgeloupe(
+      ['upload', ...paths, '--endpoint', endpoint, '--part-size', '5', '--parallel', '1', ...args],
+      options,
+    )
   }
   return state
 }
@@ -135,4 +141,33 @@ test('a local upload is served from the same state', async (t) => {
   assert.equal((await edgeloupe(['upload', 'in', '--state', 'state'], { cwd })).code, 0)
   const { url } = await serve(t, ['--state', 'state', '--set', 'source.static=R2Source'], { cwd })
   assert.equal((await (await fetch(`${url}/iiif/3/a.png/info.json`)).json()).width, 90)
+})
+
+test('takes single files, and has the server prepare them', async (t) => {
+  const state = await remote(t, {
+    'in/f1.tif': 'one',
+    'in/f2.tif': 'two',
+    'in/f3.tif': 'left',
+    'other/f1.tif': 'rival',
+  })
+  const posted = []
+  const server = await listen(async (incoming, response) => {
+    if (incoming.headers.authorization !== basic('admin', 'word')) return response.writeHead(401).end()
+    if (incoming.method === 'POST') posted.push(await json(incoming))
+    const answer = { uuid: 'u', 'R2Source.BasicLookupStrategy.path_prefix': 'scans/' }
+    response.writeHead(200, { 'Content-Type': 'application/json' }).end(JSON.stringify(answer))
+  })
+  t.after(server.stop)
+  const upload = (secret) =>
+    state.upload(['--prefix', 'scans/maps/', '--prepare', server.url], { ENDPOINT_API_SECRET: secret }, [
+      'in/f1.tif',
+      'in/f2.tif',
+      'other/f1.tif',
+    ])
+  assert.match((await upload('wrong')).output, /password/)
+  assert.equal(await bucket.head('scans/maps/f1.tif'), null)
+  const { output } = await upload('word')
+  assert.match(output, /Uploaded 2 files.*tasks\/u\/report.*would have the same key/s)
+  assert.equal(String(await stored('scans/maps/f1.tif')), 'one')
+  assert.deepEqual(posted, [{ verb: 'Prepare', prefix: 'maps/f' }])
 })

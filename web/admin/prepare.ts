@@ -1,15 +1,15 @@
-import type { Finding, Outcome, Task } from '../../worker/state/task.ts'
+import type { MasterFinding, MasterOutcome, Task } from '../../worker/state/task.ts'
 import { call, panelUrl } from './api.ts'
 import { STATES } from './caches.ts'
 import { element, pill, say, type Tone, table, withCode } from './dom.ts'
 import { count, plural } from './format.ts'
 
-type PrepareTask = Task & { verb: 'Prepare' }
+type ShownTask = Task & { verb: 'Prepare' }
 
 /** The page shows this many lines of a report. The files have all. */
 const SHOWN_LINES = 200
 
-const OUTCOMES: Record<Outcome, [word: string, tone: Tone]> = {
+const OUTCOMES: Record<MasterOutcome, [word: string, tone: Tone]> = {
   unreadable: ['Unreadable', 'danger'],
   patched: ['Patched', 'warning'],
   slow: ['Slow', ''],
@@ -21,7 +21,7 @@ const result = element('p', { className: 'notice', role: 'status' })
 const list = element('div', { id: 'prepare-tasks' })
 const report = element('div', { id: 'prepare-report', className: 'card', hidden: true, tabIndex: -1 })
 /** Each task's card is made once and then updated, so that a poll never takes the focus away. */
-const cards = new Map<string, { card: HTMLElement; update(task: PrepareTask): void }>()
+const cards = new Map<string, { card: HTMLElement; update(task: ShownTask): void }>()
 let refresh = () => {}
 
 async function attempt(work: () => Promise<unknown>, done = ''): Promise<void> {
@@ -34,7 +34,7 @@ async function attempt(work: () => Promise<unknown>, done = ''): Promise<void> {
   refresh()
 }
 
-function findingRow({ identifier, outcome, reason, remedy }: Finding) {
+function findingRow({ identifier, outcome, reason, remedy }: MasterFinding) {
   const href = `#inspector?${new URLSearchParams({ identifier })}`
   const remarks = element(
     'span',
@@ -45,9 +45,9 @@ function findingRow({ identifier, outcome, reason, remedy }: Finding) {
   return [element('a', { href }, element('code', {}, identifier)), pill(...OUTCOMES[outcome]), remarks]
 }
 
-async function showReport(uuid: string, outcome: Outcome): Promise<void> {
+async function showReport(uuid: string, outcome: MasterOutcome): Promise<void> {
   const query = `outcome=${outcome}&limit=${SHOWN_LINES}`
-  const { task, masters } = await call<{ task: Task; masters: Finding[] }>(`tasks/${uuid}/report?${query}`)
+  const { task, masters } = await call<{ task: Task; masters: MasterFinding[] }>(`tasks/${uuid}/report?${query}`)
   const total = task.masters?.[outcome] ?? 0
   report.replaceChildren(
     element('h2', {}, plural(total, `${outcome} master`)),
@@ -60,13 +60,13 @@ async function showReport(uuid: string, outcome: Outcome): Promise<void> {
   report.focus()
 }
 
-function progressText({ masters, examined, exception }: PrepareTask): string {
+function progressText({ masters, examined, exception }: ShownTask): string {
   if (exception || !masters) return exception ?? ''
   const skipped = masters.skipped ? ` ${count(masters.skipped)} had been prepared before.` : ''
   return `${count(examined)} of ${plural(masters.found, 'master')}${masters.listing ? ' found so far' : ''}.${skipped}`
 }
 
-function cardFor({ uuid, origin, prefix, queued_at }: PrepareTask) {
+function cardFor({ uuid, origin, prefix, queued_at }: ShownTask) {
   const title = origin ? ORIGINS[origin] : prefix ? element('code', {}, prefix) : 'All masters'
   const queued = new Date(queued_at).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' })
   const state = element('span')
@@ -74,7 +74,7 @@ function cardFor({ uuid, origin, prefix, queued_at }: PrepareTask) {
   const text = element('p', { className: 'help' })
   const onclick = () => attempt(() => call(`tasks/${uuid}`, 'DELETE'), 'Cancelled. What was prepared stays.')
   const cancel = element('button', { type: 'button', className: 'danger', onclick }, 'Cancel')
-  const buttons = (Object.keys(OUTCOMES) as Outcome[]).map((outcome) => ({
+  const buttons = (Object.keys(OUTCOMES) as MasterOutcome[]).map((outcome) => ({
     outcome,
     button: element('button', { type: 'button', onclick: () => attempt(() => showReport(uuid, outcome)) }),
   }))
@@ -101,7 +101,7 @@ function cardFor({ uuid, origin, prefix, queued_at }: PrepareTask) {
     ),
   )
 
-  function update(task: PrepareTask): void {
+  function update(task: ShownTask): void {
     const [word, tone] = STATES[task.status]
     state.replaceChildren(pill(word, tone))
     bar.value = task.examined / (task.masters?.found || 1)
@@ -145,7 +145,7 @@ export function mountPrepare(section: HTMLElement, poll: () => void): void {
     )
   }
   const help =
-    'Opens every master, stores what makes its first visit quick, and reports those that are damaged or slow.'
+    'Opens every master, stores what makes its first served quick, and reports those that are damaged or slow.'
   const form = element(
     'form',
     { className: 'card', onsubmit },

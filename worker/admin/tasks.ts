@@ -4,7 +4,7 @@ import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
 import type { AppContext } from '../http/context.ts'
 import { publicRoot } from '../http/public-url.ts'
-import { OUTCOMES, type Outcome, type Task, type TaskRequest } from '../state/task.ts'
+import { type MasterOutcome, OUTCOMES, type Task, type TaskRequest } from '../state/task.ts'
 import { reportStream } from '../tasks/report.ts'
 import { identifierFrom, jsonObject, prefixFrom, requireCoordinator } from './requests.ts'
 
@@ -61,7 +61,7 @@ export async function cancelTask(c: AppContext): Promise<Response> {
 function reportOptions(c: AppContext) {
   const type = accepts(c, { header: 'Accept', supports: ['application/json', 'text/csv'], default: 'application/json' })
   const { format = type === 'text/csv' ? 'csv' : 'json', outcome = OUTCOMES.join(), limit } = c.req.query()
-  const outcomes = [...new Set(outcome.split(','))] as Outcome[]
+  const outcomes = [...new Set(outcome.split(','))] as MasterOutcome[]
   if (format !== 'json' && format !== 'csv') throw new HttpError(400, 'format must be json or csv')
   if (outcomes.some((name) => !OUTCOMES.includes(name)))
     throw new HttpError(400, `outcome must be some of ${OUTCOMES.join(', ')}, with commas between`)

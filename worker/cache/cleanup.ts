@@ -18,13 +18,13 @@ export interface Cleanup {
   readonly deleted: number
 }
 
-interface Rules {
+interface CleanupRules {
   readonly env: Env
   readonly generations: Generations
   readonly settings: Settings
 }
 
-interface Batch {
+interface CleanedPage {
   readonly cursor?: string
   readonly examined: number
   readonly deleted: number
@@ -45,7 +45,7 @@ export const startCleanup = (target?: PurgeTarget): Cleanup => ({
 })
 
 /** Deletes the purged and expired items of one page of keys. No key of any other shape is ever deleted. */
-export async function cleanBatch(cleanup: Cleanup, rules: Rules): Promise<Cleanup> {
+export async function cleanBatch(cleanup: Cleanup, rules: CleanupRules): Promise<Cleanup> {
   const { prefix, stores } = cleanup
   const { cursor, examined, deleted } = await (stores[0] === 'INFO' ? cleanInfo : cleanBucket)(cleanup, rules)
   const totals = { examined: cleanup.examined + examined, deleted: cleanup.deleted + deleted }
@@ -53,7 +53,10 @@ export async function cleanBatch(cleanup: Cleanup, rules: Rules): Promise<Cleanu
 }
 
 // KV expires its keys by itself.
-async function cleanInfo({ prefix, cursor }: Cleanup, { env: { INFO }, generations }: Rules): Promise<Batch> {
+async function cleanInfo(
+  { prefix, cursor }: Cleanup,
+  { env: { INFO }, generations }: CleanupRules,
+): Promise<CleanedPage> {
   if (!INFO) return { examined: 0, deleted: 0 }
   const page = await INFO.list({ prefix, cursor, limit: KV_BATCH })
   const purged = page.keys.filter(({ name }) => {
@@ -72,8 +75,8 @@ function manifestKeyOf(key: string): string | undefined {
 
 async function cleanBucket(
   { prefix, cursor }: Cleanup,
-  { env: { CACHE }, generations, settings }: Rules,
-): Promise<Batch> {
+  { env: { CACHE }, generations, settings }: CleanupRules,
+): Promise<CleanedPage> {
   if (!CACHE) return { examined: 0, deleted: 0 }
   const page = await CACHE.list({ prefix, cursor, limit: R2_BATCH })
   const hasExpired = ({ uploaded }: R2Object, kind: string) => {

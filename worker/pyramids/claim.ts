@@ -11,7 +11,7 @@ const CLAIM_MS = 20_000
  * The right to add to a pyramid, among all isolates. It is a time in the manifest, which is only ever replaced on
  * condition that nobody else has replaced it. Each renewal also saves the progress.
  */
-export class Claim implements Writing {
+export class PyramidClaim implements Writing {
   readonly manifest: Manifest
   readonly #store: GroupStore
   readonly #onLost: (reason: unknown) => void
@@ -28,11 +28,11 @@ export class Claim implements Writing {
   }
 
   /** Undefined if the pyramid is complete or another run has it. `onLost` is called if a renewal fails. */
-  static async take(store: GroupStore, onLost: (reason: unknown) => void): Promise<Claim | undefined> {
+  static async take(store: GroupStore, onLost: (reason: unknown) => void): Promise<PyramidClaim | undefined> {
     const { manifest = emptyManifest(store.shape), etag, claimedUntil } = await store.load()
     if (isComplete(manifest, store.shape)) return void store.remember(manifest)
     if (claimedUntil > Date.now()) return undefined
-    const claim = new Claim(store, manifest, onLost)
+    const claim = new PyramidClaim(store, manifest, onLost)
     claim.#etag = etag
     if (!(await claim.#save(CLAIM_MS))) return undefined
     store.remember(manifest)

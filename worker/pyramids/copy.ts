@@ -18,7 +18,7 @@ import { Lease } from '../runtime/buffers.ts'
 import type { Manifest } from './manifest.ts'
 import { ownLevel, type PyramidShape } from './shape.ts'
 import { NotPrepared, type PyramidStore } from './store.ts'
-import { decodeRuns, type Run, runsOf, tilesIn } from './window.ts'
+import { decodeRuns, runsOf, type TileRun, tilesIn } from './window.ts'
 
 /** A window's tiles are all read before its first row, so that a failure cannot cut a response short. */
 const MAX_WINDOW_BYTES = 32 * MB
@@ -73,7 +73,7 @@ export function levelFor({ description }: Master, plan: Plan, { levels, first }:
   return levels.findLastIndex(suits)
 }
 
-const lengthOf = (runs: readonly Run[]) => runs.reduce((sum, { length }) => sum + length, 0)
+const lengthOf = (runs: readonly TileRun[]) => runs.reduce((sum, { length }) => sum + length, 0)
 
 /** A window of ready tiles: one as it is stored, or several cut and joined without loss. */
 async function readyJpeg(

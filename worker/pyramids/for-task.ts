@@ -1,8 +1,8 @@
 // Preparing for the Prepare task, which waits for the result and has minutes.
 import type { CachedMaster } from '../cache/keys.ts'
 import { copiesOf } from './copies.ts'
-import { joinLine } from './line.ts'
 import { advance, completeIn, onSignal } from './run.ts'
+import { joinRunQueue } from './run-queue.ts'
 
 function storesOf(master: CachedMaster) {
   const copies = copiesOf(master)
@@ -27,21 +27,21 @@ export async function hasEveryCopy(master: CachedMaster): Promise<boolean> {
   return true
 }
 
-/** Makes the master's copies, as far as `share` allows, and takes what that cost from it. */
+/** Makes the master's copies, as far as `limits` allow, and takes what that cost from them. */
 export async function prepareCopies(
   master: CachedMaster,
-  share: { pixels: number; subrequests: number },
+  limits: { pixels: number; subrequests: number },
 ): Promise<{ progress: 'done' | 'unfinished' | 'taken'; copy?: 'overview' | 'pyramid' }> {
   const { copies, stores } = storesOf(master)
   if (stores.length === 0) return { progress: 'done' }
-  const place = joinLine(stores[0].shape.prefix)
+  const place = joinRunQueue(stores[0].shape.prefix)
   if (typeof place === 'string') return { progress: 'taken' }
   const stop = new AbortController()
   const passOn = () => stop.abort(master.scope.signal.reason)
   master.scope.signal.addEventListener('abort', passOn)
   function goOn(pixels: number): boolean {
-    share.pixels -= pixels
-    return share.pixels > 0
+    limits.pixels -= pixels
+    return limits.pixels > 0
   }
   try {
     await place.reach(stop.signal)
@@ -55,7 +55,7 @@ export async function prepareCopies(
     return { progress: 'done', copy: copies.pyramid ? 'pyramid' : 'overview' }
   } finally {
     master.scope.signal.removeEventListener('abort', passOn)
-    for (const store of stores) share.subrequests -= store.subrequests
+    for (const store of stores) limits.subrequests -= store.subrequests
     place.leave()
   }
 }

@@ -1,14 +1,14 @@
 import { MANIFEST_NAME } from '../cache/keys.ts'
-import { Claim } from './claim.ts'
+import { PyramidClaim } from './claim.ts'
 import { isComplete, type Manifest, parseManifest, type TileGroup } from './manifest.ts'
-import { type GroupPart, type GroupPlace, type Loaded, PyramidStore, unlessChanged } from './store.ts'
+import { type GroupPart, type GroupPlace, PyramidStore, type StoredManifest, unlessChanged } from './store.ts'
 
 /** A prepared pyramid: one object for each group of tiles, and a manifest that lists them. */
 export class GroupStore extends PyramidStore {
   readonly noun = 'a pyramid'
   protected readonly recheckMs = 1000
 
-  async load(): Promise<Loaded & { claimedUntil: number }> {
+  async load(): Promise<StoredManifest & { claimedUntil: number }> {
     this.subrequests++
     const object = await this.bucket.get(this.shape.prefix + MANIFEST_NAME)
     const stored = object ? parseManifest(await object.text(), this.shape) : undefined
@@ -23,7 +23,7 @@ export class GroupStore extends PyramidStore {
   }
 
   startWriting(onLost: (reason: unknown) => void) {
-    return Claim.take(this, onLost)
+    return PyramidClaim.take(this, onLost)
   }
 
   async writeGroup(place: GroupPlace, bytes: Uint8Array, lengths: Omit<TileGroup, 'etag'>): Promise<TileGroup> {

@@ -7,7 +7,7 @@ import { type Copies, copiesOf } from './copies.ts'
 import { copyOf, levelFor, serves } from './copy.ts'
 import { noteRendering } from './foreground.ts'
 import { wantsOverview, wantsPyramid } from './need.ts'
-import { prepare, type Visit } from './preparation.ts'
+import { prepare, type ServedRequest } from './preparation.ts'
 import { overviewShape } from './shape.ts'
 import { NotPrepared, type PyramidStore } from './store.ts'
 
@@ -59,14 +59,14 @@ export async function fromStoredCopy(
  * Makes or renews, in the background, the copy that has a level for the plan, or else the overview. So a page of
  * thumbnails starts no pyramids.
  */
-export function prepareAfter(visit: Visit, plan: Plan): void {
-  const { master, copies, response } = visit
+export function prepareAfter(served: ServedRequest, plan: Plan): void {
+  const { master, copies, response } = served
   noteRendering(response)
   const store = reaching(master, plan, copies)[0] ?? copies.overview
   if (!store) return
   // The request's own look comes first: it brings the tiles too.
   const looked = store === copies.overview ? response.catch(() => {}) : Promise.resolve()
-  master.scope.waitUntil(looked.then(() => prepare(visit, store)).catch(() => {}))
+  master.scope.waitUntil(looked.then(() => prepare(served, store)).catch(() => {}))
 }
 
 /** A viewer that has info.json asks for the top tiles next, so their overview is fetched while the answer travels. */

@@ -10,15 +10,16 @@ import { conversionFor } from '../render/colour/index.ts'
 import { levelScale } from '../render/sampling.ts'
 import { decode } from '../render/steps/decode.ts'
 import { Lease } from '../runtime/buffers.ts'
+import { givingWay } from './foreground.ts'
 import type { Manifest } from './manifest.ts'
 import type { PyramidShape } from './shape.ts'
 import type { PyramidStore } from './store.ts'
-import { decodeRuns, type Run, runsOf } from './window.ts'
+import { decodeRuns, runsOf, type TileRun } from './window.ts'
 
 type Side = keyof Size
 
 /** The rows of a level from `top` down. */
-interface Rows {
+interface LevelRows {
   readonly level: number
   readonly top: number
 }
@@ -39,7 +40,11 @@ function reduction({ settings }: Scope, source: Size, wanted: Size, top: number,
 }
 
 /** The bytes of each run, which last until the next is asked for. That one is on its way meanwhile. */
-async function* readAhead(store: PyramidStore, manifest: Manifest, runs: readonly Run[]): AsyncGenerator<Uint8Array> {
+async function* readAhead(
+  store: PyramidStore,
+  manifest: Manifest,
+  runs: readonly TileRun[],
+): AsyncGenerator<Uint8Array> {
   const leases = [new Lease(), new Lease()]
   const read = (index: number) => store.readGroup(manifest, runs[index], leases[index % 2])
   try {
@@ -55,7 +60,12 @@ async function* readAhead(store: PyramidStore, manifest: Manifest, runs: readonl
   }
 }
 
-function fromLevelBefore({ scope }: Master, store: PyramidStore, manifest: Manifest, { level, top }: Rows): Raster {
+function fromLevelBefore(
+  { scope }: Master,
+  store: PyramidStore,
+  manifest: Manifest,
+  { level, top }: LevelRows,
+): Raster {
   const { levels, colour } = store.shape
   const scaling = reduction(scope, levels[level - 1], levels[level], top, () => 2)
   const window = windowOf(scaling)
@@ -66,7 +76,12 @@ function fromLevelBefore({ scope }: Master, store: PyramidStore, manifest: Manif
   return scale(paced({ ...stored, bytes: bytes + readBytes }, scope), scaling)
 }
 
-async function fromMaster(master: Master, shape: PyramidShape, own: number, { level, top }: Rows): Promise<Raster> {
+async function fromMaster(
+  master: Master,
+  shape: PyramidShape,
+  own: number,
+  { level, top }: LevelRows,
+): Promise<Raster> {
   const { description, scope } = master
   const [source, wanted] = [description.levels[own], shape.levels[level]]
   const scaling = reduction(scope, source, wanted, top, (side) => wanted.scale / levelScale(description, source, side))
@@ -74,6 +89,7 @@ async function fromMaster(master: Master, shape: PyramidShape, own: number, { le
   // Gray and RGB are converted where there are fewer pixels, as in a direct rendering.
   const late = ['gray', 'rgb'].includes(description.colour.model) && !scaling.linear
   return through(await decode(master, { level: own, window: windowOf(scaling) }), [
+    (raster) => givingWay(raster, scope),
     !late && convert,
     (raster) => scale(raster, scaling),
     late && convert,
@@ -89,7 +105,7 @@ export async function levelRaster(
   master: Master,
   store: PyramidStore,
   manifest: Manifest,
-  rows: Rows,
+  rows: LevelRows,
 ): Promise<Raster> {
   const { levels, access } = master.description
   const wanted = store.shape.levels[rows.level].scale

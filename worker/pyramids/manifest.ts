@@ -40,8 +40,12 @@ export function parseManifest(text: string, shape: PyramidShape): Manifest | und
   try {
     const manifest: Manifest = JSON.parse(text)
     const { version, created, claimedUntil, levels } = manifest
+    const isGroup = ({ fine, ready }: TileGroup) =>
+      ready.length === (shape.jpeg ? fine.length : 0) &&
+      [...fine, ...ready].every((length) => Number.isInteger(length) && length > 0)
     const fits = ({ width }: { width: number }, level: number) =>
       levels[level].length <= tileRowsOf(shape, level) &&
+      levels[level].flat().every(isGroup) &&
       levels[level].every((row) => row.flatMap(({ fine }) => fine).length === Math.ceil(width / shape.tile.width))
     const shaped = levels.length === shape.levels.length && shape.levels.every(fits)
     return version === VERSION && Number.isFinite(created + claimedUntil) && shaped ? manifest : undefined

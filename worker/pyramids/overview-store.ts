@@ -6,7 +6,14 @@ import { budget, MB, type Reservation, reserveMore } from '../runtime/budget.ts'
 import { free } from '../runtime/buffers.ts'
 import { SlabCache } from '../runtime/slab-cache.ts'
 import { emptyManifest, groupBytes, isComplete, type Manifest, parseManifest, type TileGroup } from './manifest.ts'
-import { type GroupPart, type GroupPlace, type Loaded, PyramidStore, unlessChanged, type Writing } from './store.ts'
+import {
+  type GroupPart,
+  type GroupPlace,
+  PyramidStore,
+  type StoredManifest,
+  unlessChanged,
+  type Writing,
+} from './store.ts'
 
 const LENGTH_BYTES = 4
 /** Holds the manifest of the widest overview. */
@@ -53,7 +60,7 @@ export class OverviewStore extends PyramidStore {
   protected readonly recheckMs = 5000
   readonly #written = new Map<string, { bytes: Uint8Array; memory: Reservation }>()
 
-  async load(level = this.shape.levels.length): Promise<Loaded> {
+  async load(level = this.shape.levels.length): Promise<StoredManifest> {
     const pixels = this.shape.levels.slice(level).reduce((sum, size) => sum + area(size), 0)
     const wanted = Math.min(MAX_HEAD_BYTES, Math.ceil(MANIFEST_BYTES + BYTES_PER_PIXEL * pixels))
     // With no room for the tiles now, they are read when the rendering has its own.

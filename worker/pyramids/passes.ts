@@ -4,7 +4,7 @@ import type { Plan } from '../iiif/plan.ts'
 import type { Rendered } from '../raster/raster.ts'
 import type { Renderer } from '../render/render.ts'
 import { sleep } from '../runtime/timeout.ts'
-import { type Order, renderTogether } from './shared-decode.ts'
+import { type PassRequest, renderTogether } from './shared-decode.ts'
 
 /** Larger outputs stream, or hold too much for many to go together. */
 const MAX_SHARED_PIXELS = 1_500_000
@@ -16,21 +16,21 @@ const CHECK_MS = 1000
 const SILENCE_MS = 20_000
 
 /** One waiting request. It holds plain data only, as the request that leads a pass works on it. */
-interface Member extends Order {
+interface PassMember extends PassRequest {
   outcome?: PromiseSettledResult<Rendered>
   wake(): void
 }
 
-interface Queue {
-  readonly members: Set<Member>
+interface PassQueue {
+  readonly members: Set<PassMember>
   /** Until then a request is leading a pass. */
   ledUntil: number
 }
 
-const queues = new Map<string, Queue>()
+const queues = new Map<string, PassQueue>()
 
 /** Waits for as long as requests keep arriving. */
-async function gather({ members }: Queue): Promise<void> {
+async function gather({ members }: PassQueue): Promise<void> {
   for (let round = 0, seen = 0; round < MAX_GATHERS && seen !== members.size; round++) {
     seen = members.size
     await sleep(GATHER_MS)
@@ -38,11 +38,11 @@ async function gather({ members }: Queue): Promise<void> {
 }
 
 /** Runs one pass for the leader and for whoever else fits. If the leader's client leaves, the others stay in line. */
-async function lead(master: Master, leader: Member, queue: Queue, render: Renderer): Promise<void> {
+async function lead(master: Master, leader: PassMember, queue: PassQueue, render: Renderer): Promise<void> {
   const renew = () => {
     queue.ledUntil = Date.now() + SILENCE_MS
   }
-  const settle = (member: Member, outcome: Member['outcome']) => {
+  const settle = (member: PassMember, outcome: PassMember['outcome']) => {
     if (outcome?.status === 'rejected' && member !== leader && master.scope.signal.aborted) return
     member.outcome = outcome
     queue.members.delete(member)
@@ -71,7 +71,7 @@ export async function renderInPass(master: Master, plan: Plan, render: Renderer)
   const { signal, settings, cache } = master.scope
   const key = [master.reader.key, master.page, cache.read, cache.write].join()
   const queue = queues.get(key) ?? { members: new Set(), ledUntil: 0 }
-  const member: Member = { plan, settings, wake() {} }
+  const member: PassMember = { plan, settings, wake() {} }
   queues.set(key, queue)
   queue.members.add(member)
   signal.addEventListener('abort', () => member.wake(), { once: true })

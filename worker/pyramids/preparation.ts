@@ -3,11 +3,11 @@ import { tryWrite } from '../cache/failures.ts'
 import type { CachedMaster } from '../cache/keys.ts'
 import type { Copies } from './copies.ts'
 import { giveWay } from './foreground.ts'
-import { handOver } from './hand-over.ts'
-import { joinLine } from './line.ts'
+import { leaveToTask } from './leave-to-task.ts'
 import { isComplete } from './manifest.ts'
 import { passCost } from './need.ts'
-import { advance, onSignal, type Run } from './run.ts'
+import { advance, onSignal, type PreparationRun } from './run.ts'
+import { joinRunQueue } from './run-queue.ts'
 import type { PyramidStore } from './store.ts'
 
 /**
@@ -24,7 +24,7 @@ let pixelsPrepared = 0
 
 const outOfTime = new Error('its time is up')
 
-export interface Visit {
+export interface ServedRequest {
   readonly identifier: string
   readonly master: CachedMaster
   readonly copies: Copies
@@ -32,10 +32,10 @@ export interface Visit {
 }
 
 /** Whether the work was left for lack of time, which a task has more of. */
-async function runInBackground(visit: Visit, store: PyramidStore, giant: boolean): Promise<boolean> {
-  const { master, copies, response } = visit
+async function runInBackground(served: ServedRequest, store: PyramidStore, giant: boolean): Promise<boolean> {
+  const { master, copies, response } = served
   const { signal, settings, log } = master.scope
-  const place = joinLine(store.shape.prefix)
+  const place = joinRunQueue(store.shape.prefix)
   if (typeof place === 'string') return place === 'full'
   const stop = new AbortController()
   let deadline: ReturnType<typeof setTimeout> | undefined
@@ -56,7 +56,13 @@ async function runInBackground(visit: Visit, store: PyramidStore, giant: boolean
     if (!giant) await answered.then(() => giveWay(stop, COURTESY_MS))
     await place.reach(stop.signal)
     if (pixelsPrepared >= lastPixel) return true
-    const run: Run = { master: await onSignal(master, stop.signal), copies, stop, goOn, restMs: REST_AFTER_FAILURE_MS }
+    const run: PreparationRun = {
+      master: await onSignal(master, stop.signal),
+      copies,
+      stop,
+      goOn,
+      restMs: REST_AFTER_FAILURE_MS,
+    }
     const progress = await advance(run, store)
     if (progress === 'made' && store === copies.pyramid && copies.overview) await advance(run, copies.overview)
     return progress === 'unfinished' && pixelsLeft > 0
@@ -72,16 +78,16 @@ async function runInBackground(visit: Visit, store: PyramidStore, giant: boolean
 }
 
 /** Takes an unfinished copy further once the request is answered, and keeps a complete one from expiring. */
-export async function prepare(visit: Visit, store: PyramidStore): Promise<void> {
-  const { master, copies, identifier } = visit
+export async function prepare(served: ServedRequest, store: PyramidStore): Promise<void> {
+  const { master, copies, identifier } = served
   const { scope } = master
   const manifest = await store.find()
   if (manifest && isComplete(manifest, store.shape))
     return void tryWrite(scope, `the renewal of ${store.noun}`, () => store.keepAlive(manifest))
   if (scope.signal.aborted || (manifest && manifest.claimedUntil > Date.now())) return
   const giant = !!copies.pyramid && passCost(master) >= BACKGROUND_PIXELS
-  if (giant && (await handOver(identifier, master))) return
+  if (giant && (await leaveToTask(identifier, master))) return
   // Only a pyramid can be made a part at a time.
-  const unfinished = await runInBackground(visit, giant ? (copies.pyramid ?? store) : store, giant)
-  if (unfinished) await handOver(identifier, master)
+  const unfinished = await runInBackground(served, giant ? (copies.pyramid ?? store) : store, giant)
+  if (unfinished) await leaveToTask(identifier, master)
 }

@@ -6,7 +6,7 @@ import type { Copies } from './copies.ts'
 import { isComplete, type Manifest } from './manifest.ts'
 import type { PyramidStore } from './store.ts'
 
-export interface Run {
+export interface PreparationRun {
   /** Its scope's signal is that of `stop`. */
   readonly master: CachedMaster
   readonly copies: Copies
@@ -17,7 +17,7 @@ export interface Run {
 }
 
 /** `taken` is another run's, or resting after a failure. */
-export type Progress = 'made' | 'found' | 'unfinished' | 'taken'
+export type RunResult = 'made' | 'found' | 'unfinished' | 'taken'
 
 /** The master for a run, which stops by a signal of its own and whose pixels are no request's. */
 export async function onSignal(master: CachedMaster, signal: AbortSignal): Promise<CachedMaster> {
@@ -34,7 +34,7 @@ export async function completeIn(store: PyramidStore | undefined): Promise<Manif
   return store && manifest && isComplete(manifest, store.shape) ? manifest : undefined
 }
 
-async function fill({ master, copies, goOn }: Run, store: PyramidStore, manifest: Manifest): Promise<void> {
+async function fill({ master, copies, goOn }: PreparationRun, store: PyramidStore, manifest: Manifest): Promise<void> {
   const { pyramid } = copies
   if (!pyramid || store === pyramid) return build(master, store, manifest, goOn)
   const alike = pyramid.shape.tile.height === store.shape.tile.height && pyramid.shape.first <= store.shape.first
@@ -43,7 +43,7 @@ async function fill({ master, copies, goOn }: Run, store: PyramidStore, manifest
 }
 
 /** Takes one of the master's copies as far as the run may. */
-export async function advance(run: Run, store: PyramidStore): Promise<Progress> {
+export async function advance(run: PreparationRun, store: PyramidStore): Promise<RunResult> {
   const { stop, master, copies } = run
   const writing = await store.startWriting((reason) => stop.abort(reason))
   if (!writing) return (await completeIn(store)) ? 'found' : 'taken'

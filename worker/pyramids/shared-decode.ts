@@ -20,13 +20,13 @@ const MAX_ORDERS = 32
 /** For the decoder and all the renderings of one pass. A preparation fits beside it. */
 const MAX_PASS_BYTES = 64 * MB
 
-export interface Order {
+export interface PassRequest {
   readonly plan: Plan
   readonly settings: Settings
 }
 
 /** Hands bands from the one decoder to one rendering, and waits while each is in use. */
-class Feed {
+class BandFeed {
   #next = Promise.withResolvers<Band | { error: unknown }>()
   #used?: () => void
   #closed = false
@@ -60,15 +60,18 @@ class Feed {
   }
 }
 
-interface Part<Owner> extends DecodeRequest {
+interface SharedRendering<Owner> extends DecodeRequest {
   readonly order: Owner
-  readonly feed: Feed
+  readonly feed: BandFeed
   readonly rendering: Rendering
 }
 
 /** Plans an order on a master whose pixels will come from a feed. Undefined unless it reads exactly one window. */
-async function partFor<Owner extends Order>(master: Master, order: Owner): Promise<Part<Owner> | undefined> {
-  const feed = new Feed()
+async function partFor<Owner extends PassRequest>(
+  master: Master,
+  order: Owner,
+): Promise<SharedRendering<Owner> | undefined> {
+  const feed = new BandFeed()
   const requests: DecodeRequest[] = []
   const format = {
     ...master.format,
@@ -87,11 +90,14 @@ async function partFor<Owner extends Order>(master: Master, order: Owner): Promi
  * The first part and those that can share its decode. Any level costs a whole pass, so where an overview will soon
  * stand in for the small ones, the largest of them that is wanted serves for the rest.
  */
-async function onOneLevel<Owner extends Order>(master: Master, parts: Part<Owner>[]): Promise<Part<Owner>[]> {
+async function onOneLevel<Owner extends PassRequest>(
+  master: Master,
+  parts: SharedRendering<Owner>[],
+): Promise<SharedRendering<Owner>[]> {
   const { description } = master
-  const isSmall = ({ level, order }: Part<Owner>) =>
+  const isSmall = ({ level, order }: SharedRendering<Owner>) =>
     area(description.levels[level]) <= OVERVIEW_PIXELS && order.plan.redactions.length === 0
-  const isLossy = ({ order }: Part<Owner>) =>
+  const isLossy = ({ order }: SharedRendering<Owner>) =>
     encoders[order.plan.format].lossyQuality(encodeRequestFor(master, order.plan))
   const small = wantsOverview(master) ? parts.filter((part) => isSmall(part) && isLossy(part)) : []
   if (small[0] !== parts[0]) return parts.filter(({ level }) => level === parts[0].level)
@@ -102,7 +108,7 @@ async function onOneLevel<Owner extends Order>(master: Master, parts: Part<Owner
 }
 
 /** A result is joined here even where `render` would have streamed it. */
-const bytesOf = ({ order: { plan }, rendering }: Part<Order>): number =>
+const bytesOf = ({ order: { plan }, rendering }: SharedRendering<PassRequest>): number =>
   rendering.bytes + 2 * Math.max(0, 4 * area(rotatedSize(plan.size, plan.degrees)) - rendering.wholeBytes)
 
 function boundsOf(windows: readonly Rect[]): Rect {
@@ -112,7 +118,7 @@ function boundsOf(windows: readonly Rect[]): Rect {
   return { x, y, width, height: Math.max(...windows.map((window) => window.y + window.height)) - y }
 }
 
-async function distribute(raster: Raster, bounds: Rect, parts: readonly Part<unknown>[]): Promise<void> {
+async function distribute(raster: Raster, bounds: Rect, parts: readonly SharedRendering<unknown>[]): Promise<void> {
   const { channels } = raster
   const scratch = new Uint8Array(bandBytes(raster))
   try {
@@ -135,7 +141,7 @@ async function distribute(raster: Raster, bounds: Rect, parts: readonly Part<unk
  * Renders the first order, and as many of the others as can share its level and fit in memory, from one decode and under
  * one reservation. Each of those is settled as soon as it is done; the rest are left alone.
  */
-export async function renderTogether<Owner extends Order>(
+export async function renderTogether<Owner extends PassRequest>(
   master: Master,
   [first, ...others]: readonly Owner[],
   settle: (order: Owner, outcome: PromiseSettledResult<Rendered>) => void,
@@ -151,7 +157,7 @@ export async function renderTogether<Owner extends Order>(
   const candidates = await onOneLevel(master, planned)
   const { level } = candidates[0]
 
-  const planFor = async (parts: Part<Owner>[]) => {
+  const planFor = async (parts: SharedRendering<Owner>[]) => {
     const bounds = boundsOf(parts.map(({ window }) => window))
     const raster = await decode(master, { level, window: bounds })
     const bytes = parts.reduce((sum, part) => sum + bytesOf(part), raster.bytes + bandBytes(raster))
@@ -161,7 +167,7 @@ export async function renderTogether<Owner extends Order>(
   while (pass.bytes > MAX_PASS_BYTES && pass.parts.length > 1) pass = await planFor(pass.parts.slice(0, -1))
   const { parts, bounds, raster, bytes } = pass
 
-  async function finish({ order, feed, rendering }: Part<Owner>) {
+  async function finish({ order, feed, rendering }: SharedRendering<Owner>) {
     const [outcome] = await Promise.allSettled([Array.fromAsync(rendering.chunks()).then(joined)])
     feed.close()
     settle(order, outcome)

@@ -33,7 +33,7 @@ export interface GroupPlace {
 export type GroupPart = GroupPlace & ByteRange
 
 /** What the bucket holds now. An `etag` without a manifest is that of one that has expired or is damaged. */
-export interface Loaded {
+export interface StoredManifest {
   readonly manifest?: Manifest
   readonly etag?: string
 }
@@ -67,7 +67,7 @@ export abstract class PyramidStore {
   }
 
   /** `level` is the one that is about to be read, if any is. */
-  abstract load(level?: number): Promise<Loaded>
+  abstract load(level?: number): Promise<StoredManifest>
   /** Undefined if it is complete or another run has it. `onLost` is called if another run takes it over. */
   abstract startWriting(onLost: (reason: unknown) => void): Promise<Writing | undefined>
   /** `bytes` may be used again once this has settled. */

@@ -8,7 +8,7 @@ import { type GroupPlace, NotPrepared, type PyramidStore } from './store.ts'
 import { decodeTile, tileCodecBytes } from './tiles.ts'
 
 /** One read: the tiles of one group that a window touches. */
-export interface Run extends GroupPlace, ByteRange {
+export interface TileRun extends GroupPlace, ByteRange {
   /** Each tile's place on its level, and its length. */
   readonly tiles: readonly (Rect & { readonly length: number })[]
 }
@@ -19,17 +19,17 @@ export function runsOf(
   manifest: Manifest,
   { level, window }: DecodeRequest,
   kind: 'fine' | 'ready' = 'fine',
-): Run[] {
+): TileRun[] {
   const { width, height } = shape.tile
   const whole = { ...shape.levels[level], x: 0, y: 0 }
-  const runs: Run[] = []
+  const runs: TileRun[] = []
   for (let row = Math.floor(window.y / height); row * height < window.y + window.height; row++) {
     const groups = manifest.levels[level][row]
     if (!groups) throw new NotPrepared('its rows are not prepared yet')
     let x = 0
     for (const [index, group] of groups.entries()) {
       const offset = kind === 'fine' ? 0 : group.fine.reduce((sum, length) => sum + length)
-      const run = { level, row, index, offset, length: 0, tiles: [] as Run['tiles'][number][] }
+      const run = { level, row, index, offset, length: 0, tiles: [] as TileRun['tiles'][number][] }
       for (const length of group[kind]) {
         const place = intersection({ x, y: row * height, width, height }, whole) as Rect
         if (x + width <= window.x) run.offset += length
@@ -46,7 +46,7 @@ export function runsOf(
 }
 
 /** The bytes of a run, cut into its tiles. */
-export function tilesIn({ tiles }: Run, bytes: Uint8Array): Uint8Array[] {
+export function tilesIn({ tiles }: TileRun, bytes: Uint8Array): Uint8Array[] {
   let end = 0
   return tiles.map(({ length }) => {
     end += length
@@ -61,7 +61,7 @@ export function tilesIn({ tiles }: Run, bytes: Uint8Array): Uint8Array[] {
 export function decodeRuns(
   { shape }: PyramidStore,
   window: Rect,
-  runs: readonly Run[],
+  runs: readonly TileRun[],
   read: () => AsyncIterable<Uint8Array>,
 ): Decoding {
   const channels = channelCount(shape.colour)

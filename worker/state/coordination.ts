@@ -1,7 +1,16 @@
 import { CACHE_PREFIX } from '../cache-prefix.ts'
 import type { Env } from '../contracts/scope.ts'
 import { afterPurge, type Generations, NEVER_PURGED, type PurgeTarget } from './generations.ts'
-import type { Errand, Finding, Outcome, PrepareOrigin, StepResult, TakenErrand, Task, TaskRequest } from './task.ts'
+import type {
+  MasterFinding,
+  MasterOutcome,
+  PrepareOrigin,
+  StepResult,
+  TakenWorkItem,
+  Task,
+  TaskRequest,
+  WorkItem,
+} from './task.ts'
 
 /** What every isolate has to agree on. The Durable Object owns it and publishes it through KV. */
 export interface SharedState {
@@ -33,7 +42,7 @@ export interface RejectedChange {
 export interface ReportQuery {
   readonly after: number
   readonly limit: number
-  readonly outcomes: readonly Outcome[]
+  readonly outcomes: readonly MasterOutcome[]
 }
 
 /** The Durable Object's methods. */
@@ -51,14 +60,14 @@ export interface Coordination {
   /** Stops a task that has not ended. A purge's items stay unreachable, and go with the next sweep. */
   cancel(uuid: string): Promise<Task | undefined>
   /** Adds to the Prepare task of this origin that is under way, or to a new one. Undefined if too many are waiting. */
-  prepareSoon(origin: PrepareOrigin, errands: readonly Errand[]): Promise<Task | undefined>
-  /** The next errand of a Prepare task. Undefined if none is due, or enough are being worked on. */
-  takeErrand(uuid: string): Promise<TakenErrand | undefined>
-  /** Keeps an errand from being given to another. False if it has been, or its task is over. */
-  holdErrand(uuid: string, errand: TakenErrand): Promise<boolean>
-  returnErrand(uuid: string, errand: TakenErrand, result: StepResult): Promise<void>
+  prepareSoon(origin: PrepareOrigin, items: readonly WorkItem[]): Promise<Task | undefined>
+  /** The next work item of a Prepare task. Undefined if none is due, or enough are being worked on. */
+  takeWorkItem(uuid: string): Promise<TakenWorkItem | undefined>
+  /** Keeps a work item from being given to another. False if it has been, or its task is over. */
+  holdWorkItem(uuid: string, item: TakenWorkItem): Promise<boolean>
+  returnWorkItem(uuid: string, item: TakenWorkItem, result: StepResult): Promise<void>
   /** The next lines of a Prepare task's report, in the order of listing, and what to pass as `after` for more. */
-  findings(uuid: string, query: ReportQuery): Promise<{ findings: Finding[]; next?: number }>
+  findings(uuid: string, query: ReportQuery): Promise<{ findings: MasterFinding[]; next?: number }>
 }
 
 const NAME = 'main'

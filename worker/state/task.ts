@@ -13,10 +13,10 @@ export type TaskRequest =
   | { readonly verb: 'Prepare'; readonly prefix: string; readonly origin?: PrepareOrigin }
 
 export const OUTCOMES = ['sound', 'patched', 'slow', 'unreadable'] as const
-export type Outcome = (typeof OUTCOMES)[number]
+export type MasterOutcome = (typeof OUTCOMES)[number]
 
 /** How far a Prepare task has come, in masters. */
-export interface PrepareProgress extends Readonly<Record<Outcome, number>> {
+export interface PrepareProgress extends Readonly<Record<MasterOutcome, number>> {
   readonly found: number
   /** Whether more may still be found. */
   readonly listing: boolean
@@ -39,9 +39,9 @@ export type Task = TaskRequest & {
 }
 
 /** What Prepare found out about one master: a line of its report. */
-export interface Finding {
+export interface MasterFinding {
   readonly identifier: string
-  readonly outcome: Outcome
+  readonly outcome: MasterOutcome
   /** What was patched, or why it cannot be read. */
   readonly reason?: string
   /** How to make it faster. */
@@ -57,7 +57,7 @@ export interface Finding {
 }
 
 /** One thing for a Prepare task to do. */
-export interface Errand {
+export interface WorkItem {
   readonly identifier: string
   /** By default it is a master. A `prefix` is listed, and the `manifests` of a folder or archive are measured. */
   readonly kind?: 'master' | 'prefix' | 'manifests'
@@ -65,22 +65,22 @@ export interface Errand {
   readonly page?: number
 }
 
-/** An errand that one invocation has taken. */
-export interface TakenErrand extends Errand {
+/** A work item that one invocation has taken. */
+export interface TakenWorkItem extends WorkItem {
   readonly place: number
-  /** Tells this taking from any other of the same errand, so that a late or repeated result is ignored. */
+  /** Tells this taking from any other of the same work item, so that a late or repeated result is ignored. */
   readonly ticket: string
   /** What the last step left for the next. */
   readonly resume?: unknown
 }
 
-/** What came of one step on an errand. With no `resume` or `failure`, the errand is done. */
+/** What came of one step on a work item. With no `resume` or `failure`, the work item is done. */
 export interface StepResult {
-  readonly finding?: Finding
+  readonly finding?: MasterFinding
   readonly skipped?: boolean
   /** What a listing found. */
-  readonly found?: readonly Errand[]
-  readonly unreadable?: readonly Finding[]
+  readonly found?: readonly WorkItem[]
+  readonly unreadable?: readonly MasterFinding[]
   readonly resume?: unknown
   /** How long to leave it before the next step. */
   readonly waitMs?: number

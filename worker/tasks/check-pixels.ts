@@ -1,6 +1,6 @@
 import type { DecodeRequest, Level, Master } from '../contracts/format.ts'
 import { area } from '../geometry.ts'
-import { giveWay } from '../pyramids/foreground.ts'
+import { givingWay } from '../pyramids/foreground.ts'
 import { decode } from '../render/steps/decode.ts'
 import { budget, MB } from '../runtime/budget.ts'
 
@@ -11,7 +11,6 @@ const MAX_INDEXED_PIXELS = 4_000_000
 const MAX_PIXELS = 200_000_000
 const MAX_WIDTH = 20_000
 const MAX_BYTES = 300 * MB
-const PIXELS_BETWEEN_LULLS = 2_000_000
 
 const whole = ({ width, height }: Level, level: number): DecodeRequest => ({
   level,
@@ -40,15 +39,9 @@ function windowsOf({ description, format, reader }: Master): DecodeRequest[] {
 export async function checkPixels(master: Master): Promise<void> {
   const { scope } = master
   for (const request of windowsOf(master)) {
-    const raster = await decode(master, request)
+    const raster = givingWay(await decode(master, request), scope)
     await budget.spend(raster.bytes, scope.signal, async () => {
-      let pixels = 0
-      for await (const { rows } of raster.bands()) {
-        pixels += rows * raster.width
-        if (pixels < PIXELS_BETWEEN_LULLS) continue
-        pixels = 0
-        await giveWay(scope)
-      }
+      for await (const _band of raster.bands());
     })
   }
 }

@@ -12,13 +12,13 @@ import {
 } from '../state/coordination.ts'
 import { layeredSettings } from '../state/layers.ts'
 import { adoptState } from '../state/shared-state.ts'
-import type { Errand, PrepareOrigin, StepResult, TakenErrand, Task, TaskRequest } from '../state/task.ts'
+import type { PrepareOrigin, StepResult, TakenWorkItem, Task, TaskRequest, WorkItem } from '../state/task.ts'
 import { LedgerObject } from '../usage/object.ts'
 import { backgroundScope } from './background.ts'
 import { Dispatcher } from './dispatch.ts'
-import { ErrandTable } from './errand-table.ts'
 import { PrepareTask } from './prepare-task.ts'
 import { now, type TaskRecord, TaskTable } from './task-table.ts'
+import { WorkItemTable } from './work-item-table.ts'
 
 /** KV takes one write a second for each key. */
 const KV_WRITE_GAP_MS = 1000
@@ -68,7 +68,7 @@ export class Coordinator extends LedgerObject implements Coordination {
     if (target) this.#save(purgedState(this.#state, target))
     const { uuid } = this.#add(request)
     if (request.verb === 'Prepare') this.#prepareTask(uuid).add([{ kind: 'prefix', identifier: request.prefix }])
-    if (request.verb === 'PurgeInvalidFromCache') ErrandTable.forgetOld(this.ctx.storage.sql)
+    if (request.verb === 'PurgeInvalidFromCache') WorkItemTable.forgetOld(this.ctx.storage.sql)
     const task = this.#find(uuid) as Task
     await this.#announce()
     return { task, state: this.#state }
@@ -86,31 +86,31 @@ export class Coordinator extends LedgerObject implements Coordination {
     return this.#find(uuid)
   }
 
-  async prepareSoon(origin: PrepareOrigin, errands: readonly Errand[]) {
+  async prepareSoon(origin: PrepareOrigin, items: readonly WorkItem[]) {
     const open = this.#tasks.openTo(origin)
     if (!open && this.#tasks.isFull) return undefined
     const { uuid } = open ?? this.#add({ verb: 'Prepare', prefix: '', origin })
-    this.#prepareTask(uuid).add(errands)
+    this.#prepareTask(uuid).add(items)
     return this.task(uuid)
   }
 
-  async takeErrand(uuid: string) {
+  async takeWorkItem(uuid: string) {
     this.#dispatcher.noteConsumer(uuid)
     return this.#prepareTask(uuid).take(this.#settings['prepare.concurrency'])
   }
 
-  async holdErrand(uuid: string, errand: TakenErrand) {
+  async holdWorkItem(uuid: string, item: TakenWorkItem) {
     this.#dispatcher.noteConsumer(uuid)
-    return this.#prepareTask(uuid).hold(errand)
+    return this.#prepareTask(uuid).hold(item)
   }
 
-  async returnErrand(uuid: string, errand: TakenErrand, result: StepResult) {
-    this.#prepareTask(uuid).giveBack(errand, result)
+  async returnWorkItem(uuid: string, item: TakenWorkItem, result: StepResult) {
+    this.#prepareTask(uuid).giveBack(item, result)
     await this.#schedule()
   }
 
   async findings(uuid: string, query: ReportQuery) {
-    return this.#prepareTask(uuid).errands.findings(query)
+    return this.#prepareTask(uuid).items.findings(query)
   }
 
   async recentTasks() {

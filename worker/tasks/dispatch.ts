@@ -1,7 +1,7 @@
 import type { Env, Scope } from '../contracts/scope.ts'
+import { type WorkItemSource, workOnTask } from './invocation.ts'
 import type { PrepareTask } from './prepare-task.ts'
 import { queueOf, wake } from './queue.ts'
-import { type ErrandSource, workShift } from './shift.ts'
 
 /** How often idle consumers are called, and lapsed tickets noticed. */
 const ROUND_MS = 5000
@@ -22,27 +22,27 @@ export class Dispatcher {
     this.#contactOf(uuid).heardAt = Date.now()
   }
 
-  /** Calls consumers, or else works a shift here. Returns when to come again. */
+  /** Calls consumers, or else does the work here. Returns when to come again. */
   async round(uuid: string, task: PrepareTask, scope: Scope): Promise<number> {
-    const { errands } = task
+    const { items } = task
     const mostAtOnce = scope.settings['prepare.concurrency']
     if (await this.#leaveToQueue(uuid, task, mostAtOnce, scope)) return Date.now() + ROUND_MS
     // Alarms run one at a time, so with no queue a ticket is that of one that was cut off.
-    if (!queueOf(this.#env)) errands.recall()
-    const source: ErrandSource = {
-      takeErrand: async () => task.take(mostAtOnce),
-      holdErrand: async (_, errand) => task.hold(errand),
-      returnErrand: async (_, errand, result) => task.giveBack(errand, result),
+    if (!queueOf(this.#env)) items.recall()
+    const source: WorkItemSource = {
+      takeWorkItem: async () => task.take(mostAtOnce),
+      holdWorkItem: async (_, item) => task.hold(item),
+      returnWorkItem: async (_, item, result) => task.giveBack(item, result),
     }
-    if (await workShift(uuid, source, scope)) return Date.now()
-    return Math.min(Math.max(errands.nextDue ?? 0, Date.now() + 100), Date.now() + ROUND_MS)
+    if (await workOnTask(uuid, source, scope)) return Date.now()
+    return Math.min(Math.max(items.nextDue ?? 0, Date.now() + 100), Date.now() + ROUND_MS)
   }
 
-  async #leaveToQueue(uuid: string, { errands }: PrepareTask, mostAtOnce: number, { log }: Scope): Promise<boolean> {
+  async #leaveToQueue(uuid: string, { items }: PrepareTask, mostAtOnce: number, { log }: Scope): Promise<boolean> {
     const queue = queueOf(this.#env)
     if (!queue) return false
     const contact = this.#contactOf(uuid)
-    const wanted = errands.countDue(Math.max(0, mostAtOnce - errands.countTaken))
+    const wanted = items.countDue(Math.max(0, mostAtOnce - items.countTaken))
     if (wanted === 0) contact.heardAt = Date.now()
     const silent = Date.now() - contact.heardAt > SILENCE_MS
     if (silent && Date.now() - contact.calledAt < SILENCE_MS) return false

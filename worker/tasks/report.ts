@@ -1,11 +1,11 @@
 import { stringify } from 'csv-stringify/sync'
 import type { Coordination } from '../state/coordination.ts'
-import type { Finding, Outcome, Task } from '../state/task.ts'
+import type { MasterFinding, MasterOutcome, Task } from '../state/task.ts'
 
 /** A report of two million masters then stays within a request's subrequests. */
 const LINES_AT_ONCE = 2500
 
-const COLUMNS: (keyof Finding)[] = [
+const COLUMNS: (keyof MasterFinding)[] = [
   'identifier',
   'outcome',
   'reason',
@@ -19,7 +19,7 @@ const COLUMNS: (keyof Finding)[] = [
 ]
 
 /** Names come from files, so text is always quoted and nothing can start a formula. The mark tells Excel of UTF-8. */
-const csvLines = (findings: Finding[], header: boolean): string =>
+const csvLines = (findings: MasterFinding[], header: boolean): string =>
   stringify(findings, {
     columns: COLUMNS,
     header,
@@ -31,7 +31,7 @@ const csvLines = (findings: Finding[], header: boolean): string =>
 
 export interface ReportOptions {
   readonly format: 'json' | 'csv'
-  readonly outcomes: readonly Outcome[]
+  readonly outcomes: readonly MasterOutcome[]
   readonly limit: number
 }
 

@@ -1,6 +1,6 @@
 import type { Cleanup } from '../cache/cleanup.ts'
 import type { PrepareOrigin, Task } from '../state/task.ts'
-import { ErrandTable } from './errand-table.ts'
+import { WorkItemTable } from './work-item-table.ts'
 
 const MAX_WAITING = 10_000
 /** Finished tasks are remembered until this many newer ones have been submitted. */
@@ -29,7 +29,7 @@ export class TaskTable {
     sql.exec('CREATE TABLE IF NOT EXISTS tasks_v1 (place INTEGER PRIMARY KEY, uuid TEXT UNIQUE, due INTEGER, job TEXT)')
     sql.exec('CREATE INDEX IF NOT EXISTS tasks_v1_due ON tasks_v1 (due) WHERE due IS NOT NULL')
     sql.exec(`CREATE INDEX IF NOT EXISTS tasks_v1_begun ON tasks_v1 (place) WHERE ${BEGUN}`)
-    ErrandTable.create(sql)
+    WorkItemTable.create(sql)
   }
 
   get isFull(): boolean {

@@ -8,34 +8,34 @@ const MAX_WAITING = 64
 const PLACE_MS = 20_000
 
 /** Each place, with the time at which it lapses. The first may run. */
-const line = new Map<string, number>()
+const waiting = new Map<string, number>()
 
-function firstInLine(): string | undefined {
-  for (const [name, lapses] of line) if (lapses < Date.now()) line.delete(name)
-  return line.keys().next().value
+function firstInQueue(): string | undefined {
+  for (const [name, lapses] of waiting) if (lapses < Date.now()) waiting.delete(name)
+  return waiting.keys().next().value
 }
 
-export interface Place {
+export interface RunQueuePlace {
   /** Waits until nobody is ahead. */
   reach(signal: AbortSignal): Promise<void>
   leave(): void
 }
 
-export function joinLine(name: string): Place | 'there already' | 'full' {
-  firstInLine()
-  if (line.has(name)) return 'there already'
-  if (line.size >= MAX_WAITING) return 'full'
-  const renew = () => line.set(name, Date.now() + PLACE_MS)
+export function joinRunQueue(name: string): RunQueuePlace | 'there already' | 'full' {
+  firstInQueue()
+  if (waiting.has(name)) return 'there already'
+  if (waiting.size >= MAX_WAITING) return 'full'
+  const renew = () => waiting.set(name, Date.now() + PLACE_MS)
   renew()
   const renewals = setInterval(renew, PLACE_MS / 4)
   return {
     async reach(signal) {
-      while (firstInLine() !== name && !signal.aborted) await sleep(POLL_MS)
+      while (firstInQueue() !== name && !signal.aborted) await sleep(POLL_MS)
       signal.throwIfAborted()
     },
     leave() {
       clearInterval(renewals)
-      line.delete(name)
+      waiting.delete(name)
     },
   }
 }
