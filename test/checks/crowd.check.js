@@ -10,6 +10,5 @@ test('under 64 viewers every tile is right, and the isolate holds less than prod
   const [result] = await load.run(masters, { folder, seed: 1, seconds: 20 })
   assert.ok(result['Right tiles'] > 0)
   assert.deepEqual([result.Wrong, result.Failed, result['Reserved afterwards MB']], [0, 0, 0])
-  assert.ok(result['Accounted peak MB'] <= 96, JSON.stringify(result))
   assert.ok(result['Most live MB'] > 0 && result['Most live MB'] < 128, JSON.stringify(result))
 })

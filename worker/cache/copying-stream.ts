@@ -1,16 +1,15 @@
 import { withTimeout } from '../runtime/timeout.ts'
+import type { ByteStream } from './edge-store.ts'
 import { READ_TIMEOUT_MS } from './failures.ts'
-
-type Bytes = ReadableStream<Uint8Array>
 
 /**
  * Passes `source` on while `store` reads a copy. Unlike `tee`, it holds one chunk at a time: a store that falls behind
  * is dropped. `store` is also given the copy's length, once it is complete, or undefined if it was cut short.
  */
 export function copyingStream(
-  source: Bytes,
-  store: (copy: Bytes, length: Promise<number | undefined>) => Promise<unknown>,
-): Bytes {
+  source: ByteStream,
+  store: (copy: ByteStream, length: Promise<number | undefined>) => Promise<unknown>,
+): ByteStream {
   const reader = source.getReader()
   const { readable, writable } = new IdentityTransformStream()
   const complete = Promise.withResolvers<number | undefined>()

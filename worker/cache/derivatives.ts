@@ -13,7 +13,7 @@ const MAX_MEMORY_BYTES = 1 * MB
 const MAX_TILE_BYTES = 0.25 * MB
 
 /** Each image is noted with the time at which it was stored. */
-export const derivatives = new CountedCache(new SlabCache<number>('derivatives', 6 * MB, MAX_MEMORY_BYTES))
+export const derivatives = new CountedCache(new SlabCache<number>('derivatives', 4.2 * MB, MAX_MEMORY_BYTES))
 
 /** A stored image. A stream from the Cache API is passed on as it is, which keeps its length. */
 export interface Derivative {

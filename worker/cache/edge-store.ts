@@ -1,6 +1,6 @@
 import { type EdgeUser, edgeCache, edgeKey } from '../state/edge.ts'
 
-type Bytes = ReadableStream<Uint8Array>
+export type ByteStream = ReadableStream<Uint8Array>
 
 const STORED_AT = 'Stored-At'
 /** On an entry that only points to the one with the bytes. */
@@ -17,7 +17,7 @@ export interface Lifetime {
 export const isFresh = ({ storedAt, ttlSeconds }: Lifetime): boolean =>
   ttlSeconds === 0 || Date.now() - storedAt < ttlSeconds * 1000
 
-async function put(user: EdgeUser, key: string, body: Bytes | Uint8Array | string, lifetime: Lifetime, more = {}) {
+async function put(user: EdgeUser, key: string, body: ByteStream | Uint8Array | string, lifetime: Lifetime, more = {}) {
   const maxAge = lifetime.ttlSeconds || YEAR_SECONDS
   const headers = { 'Cache-Control': `max-age=${maxAge}`, [STORED_AT]: String(lifetime.storedAt), ...more }
   await (await edgeCache()).put(edgeKey(user, key), new Response(body, { headers }))
@@ -33,7 +33,7 @@ export const putBytes = (user: EdgeUser, key: string, bytes: Uint8Array, lifetim
 export async function putStream(
   user: EdgeUser,
   key: string,
-  stream: Bytes,
+  stream: ByteStream,
   completeLength: Promise<number | undefined>,
   lifetime: Lifetime,
 ): Promise<void> {
@@ -51,7 +51,7 @@ export async function matchEdge(
   user: EdgeUser,
   key: string,
   ttlSeconds: number,
-): Promise<{ body: Bytes; length?: number } | undefined> {
+): Promise<{ body: ByteStream; length?: number } | undefined> {
   const response = await (await edgeCache()).match(edgeKey(user, key))
   if (!response?.body) return undefined
   const { headers, body } = response

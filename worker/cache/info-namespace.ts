@@ -11,23 +11,23 @@ const MIN_TTL_SECONDS = 60
 const WRITE_EVERY_MS = 1100
 const MAX_ATTEMPTS = 4
 
-type Value = string | Uint8Array
+type InfoValue = string | Uint8Array
 
 /** KV's metadata. What release 0.1.0 stored has none. */
-interface Label {
+interface InfoLabel {
   readonly storedAt: number
   readonly length: number
 }
 
 /** This isolate's writes to one key. */
-interface Writes {
+interface KeyWrites {
   /** When KV will take the next. */
   dueAt: number
   /** The value that goes next, and until when its writer counts as alive. A newer value takes its place. */
-  next?: { value: Value; readonly deadline: number }
+  next?: { value: InfoValue; readonly deadline: number }
 }
 
-const writesByKey = new Map<string, Writes>()
+const writesByKey = new Map<string, KeyWrites>()
 
 function ttlOf({ settings }: Scope): number | undefined {
   const seconds = settings['cache.server.derivative.ttl_seconds']
@@ -35,7 +35,7 @@ function ttlOf({ settings }: Scope): number | undefined {
 }
 
 /** Stores a value in the background. Of those that come within a second, only the last is written. */
-export function storeInfo(scope: Scope, what: string, key: string, value: Value): void {
+export function storeInfo(scope: Scope, what: string, key: string, value: InfoValue): void {
   const { INFO } = scope.env
   if (!INFO) return
   const now = isolateNow()
@@ -49,7 +49,7 @@ export function storeInfo(scope: Scope, what: string, key: string, value: Value)
   else tryStore(scope, what, value.length, () => write(INFO, key, value, writes, ttlOf(scope)))
 }
 
-async function write(INFO: KVNamespace, key: string, first: Value, writes: Writes, expirationTtl?: number) {
+async function write(INFO: KVNamespace, key: string, first: InfoValue, writes: KeyWrites, expirationTtl?: number) {
   const next = { value: first, deadline: isolateNow() + WRITE_TIMEOUT_MS }
   for (let attempt = 1; ; attempt++) {
     writes.next = next
@@ -59,7 +59,7 @@ async function write(INFO: KVNamespace, key: string, first: Value, writes: Write
     // Until KV has answered: a later write must not overtake this one.
     writes.dueAt = isolateNow() + 2 * WRITE_EVERY_MS
     try {
-      const metadata: Label = { storedAt: Date.now(), length: value.length }
+      const metadata: InfoLabel = { storedAt: Date.now(), length: value.length }
       await INFO.put(key, value, { expirationTtl, metadata })
       writes.dueAt = isolateNow() + WRITE_EVERY_MS
       return
@@ -74,14 +74,14 @@ async function write(INFO: KVNamespace, key: string, first: Value, writes: Write
 }
 
 /** A value that is read in the second half of its life is stored again, so that only unused ones expire. */
-function keepAlive(scope: Scope, what: string, key: string, value: Value, label: Label | null): void {
+function keepAlive(scope: Scope, what: string, key: string, value: InfoValue, label: InfoLabel | null): void {
   const ttl = ttlOf(scope)
   const due = !label || (ttl && Date.now() - label.storedAt >= ttl * 500)
   if (due && scope.cache.write && !writesByKey.has(key)) storeInfo(scope, what, key, value)
 }
 
 export async function readInfoText(scope: Scope, what: string, key: string): Promise<string | undefined> {
-  const found = await tryRead(scope, what, async () => scope.env.INFO?.getWithMetadata<Label>(key))
+  const found = await tryRead(scope, what, async () => scope.env.INFO?.getWithMetadata<InfoLabel>(key))
   if (!found?.value) return undefined
   keepAlive(scope, what, key, found.value, found.metadata)
   return found.value
@@ -89,7 +89,7 @@ export async function readInfoText(scope: Scope, what: string, key: string): Pro
 
 /** Reserves memory for the value before any of it is taken. The caller holds no reservation. */
 export async function readInfoBytes(scope: Scope, what: string, key: string): Promise<Uint8Array | undefined> {
-  const found = await tryRead(scope, what, async () => scope.env.INFO?.getWithMetadata<Label>(key, 'stream'))
+  const found = await tryRead(scope, what, async () => scope.env.INFO?.getWithMetadata<InfoLabel>(key, 'stream'))
   if (!found?.value) return undefined
   const { value: body, metadata } = found
   const length = metadata?.length ?? MAX_VALUE_BYTES

@@ -5,11 +5,11 @@ import type { RequestLifetime } from './lifetime.ts'
 /** A leader that the runtime has ended never reports, so its followers wait no longer than this. */
 const PATIENCE_MS = 20_000
 
-type Outcome<Value> = { readonly value: Value } | { readonly refusal: HttpError } | 'abandoned' | 'unshared'
+type CallOutcome<Value> = { readonly value: Value } | { readonly refusal: HttpError } | 'abandoned' | 'unshared'
 
 interface Call<Value> {
   readonly deadline: number
-  readonly followers: Set<(outcome: Outcome<Value>) => void>
+  readonly followers: Set<(outcome: CallOutcome<Value>) => void>
 }
 
 /**
@@ -36,7 +36,7 @@ export class SingleFlight<Value> {
     }
 
     const call: Call<Value> = { deadline: isolateNow() + PATIENCE_MS, followers: new Set() }
-    const finish = (outcome: Outcome<Value>) => {
+    const finish = (outcome: CallOutcome<Value>) => {
       this.#forget(key, call)
       for (const follower of call.followers) follower(outcome)
     }
@@ -60,9 +60,9 @@ export class SingleFlight<Value> {
   }
 }
 
-async function follow<Value>(call: Call<Value>, signal: AbortSignal): Promise<Outcome<Value>> {
+async function follow<Value>(call: Call<Value>, signal: AbortSignal): Promise<CallOutcome<Value>> {
   signal.throwIfAborted()
-  const { promise, resolve } = Promise.withResolvers<Outcome<Value>>()
+  const { promise, resolve } = Promise.withResolvers<CallOutcome<Value>>()
   const leave = () => resolve('abandoned')
   // The timer also keeps the runtime from taking a request with no pending I/O for a hung one.
   const timer = setTimeout(leave, call.deadline - isolateNow())

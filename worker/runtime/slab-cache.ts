@@ -17,7 +17,7 @@ interface Slab {
   overhead: number
 }
 
-interface Entry<Note> {
+interface SlabEntry<Note> {
   readonly slab: Slab
   readonly start: number
   readonly length: number
@@ -42,7 +42,7 @@ export class SlabCache<Note = undefined> implements Spare {
   bytes = 0
   hits = 0
   misses = 0
-  readonly #entries = new Map<string, Entry<Note>>()
+  readonly #entries = new Map<string, SlabEntry<Note>>()
   /** The oldest first. */
   readonly #slabs: Slab[] = []
   #opened = 0
@@ -114,7 +114,7 @@ export class SlabCache<Note = undefined> implements Spare {
     return pressed && number - oldest < this.#slabs.length >> 2
   }
 
-  #renew(key: string, entry: Entry<Note>): Entry<Note> | undefined {
+  #renew(key: string, entry: SlabEntry<Note>): SlabEntry<Note> | undefined {
     // Making room may evict the very slab that is copied from.
     const lease = new Lease()
     this.set(key, lease.hold(viewOf(entry)), entry.note)
@@ -155,4 +155,4 @@ export class SlabCache<Note = undefined> implements Spare {
   }
 }
 
-const viewOf = ({ slab, start, length }: Entry<unknown>) => slab.memory.subarray(start, start + length)
+const viewOf = ({ slab, start, length }: SlabEntry<unknown>) => slab.memory.subarray(start, start + length)

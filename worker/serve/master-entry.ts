@@ -26,7 +26,7 @@ export interface MasterRequest {
 }
 
 /** Where an identifier's items are stored, until its next purge. */
-interface Place {
+interface CacheFolders {
   readonly generation: number
   readonly folder: string
   readonly infoFolder: string
@@ -34,7 +34,7 @@ interface Place {
 
 /** What this isolate knows of a master. */
 export interface Known extends InfoRecord {
-  readonly place: Place
+  readonly place: CacheFolders
   /** When storage last showed this version, and when it was last asked. 0 is never. */
   checkedAt: number
   askedAt: number
@@ -129,11 +129,11 @@ export class MasterEntry {
     return known
   }
 
-  #openReader({ generation }: Place, stat?: FileStat): Promise<ByteReader> {
+  #openReader({ generation }: CacheFolders, stat?: FileStat): Promise<ByteReader> {
     return openReader(this.#request.file, this.#request.scope, stat, generation)
   }
 
-  #input(reader: ByteReader, { infoFolder }: Place): Input {
+  #input(reader: ByteReader, { infoFolder }: CacheFolders): Input {
     const { scope, identifier, page } = this.#request
     const onPatch = (flaw: string) => {
       scope.log.warn(`${identifier} is damaged and was patched: ${flaw}`)

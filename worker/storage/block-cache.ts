@@ -15,12 +15,12 @@ export const MAX_BLOCK_BYTES = 1 << 20
 const MAX_BLOCKS_IN_CELL = 64
 const LISTING_BYTES = 120
 
-interface Listing extends ByteRange {
+interface CachedRange extends ByteRange {
   readonly key: string
 }
 
-const blocks = new SlabCache('source blocks', 8 * MB, MAX_BLOCK_BYTES)
-const cells = new MemoryCache<readonly Listing[]>('source block lists', 0.5 * MB)
+const blocks = new SlabCache('source blocks', 6.5 * MB, MAX_BLOCK_BYTES)
+const cells = new MemoryCache<readonly CachedRange[]>('source block lists', 0.5 * MB)
 
 const cellOf = (offset: number) => Math.floor(offset / MAX_BLOCK_BYTES)
 
@@ -43,7 +43,7 @@ export function viewIn(blocks: readonly Block[] | undefined, { offset, length }:
 export function blockFinder(fileKey: string, lease: Lease): (range: ByteRange) => Uint8Array | undefined {
   const found: Block[] = []
   let cell = -1
-  let near: readonly Listing[] = []
+  let near: readonly CachedRange[] = []
   return (range) => {
     const again = viewIn(found, range)
     if (again) return again

@@ -5,10 +5,10 @@ import { Lease, leaveToCollector } from '../runtime/buffers.ts'
 import { type Block, blockFinder, keepBlock, MAX_BLOCK_BYTES, viewIn } from './block-cache.ts'
 import { FileAccess, type ReaderScope } from './file-access.ts'
 import { roundTripOf } from './round-trips.ts'
-import { SharedRead, type Wanted } from './shared-reads.ts'
+import { type NumberedRange, SharedRead } from './shared-reads.ts'
 import { mergeRanges } from './spans.ts'
 import { isStreamed } from './streamed-file.ts'
-import type { Pinned } from './transfer.ts'
+import type { PinnedFile } from './transfer.ts'
 
 /** Most headers fit in the first read. */
 export const HEAD_BYTES = 64 << 10
@@ -24,7 +24,7 @@ class Reader implements ByteReader {
   readonly lastModified?: number
   readonly key: string
   readonly #access: FileAccess
-  readonly #pinned: Pinned
+  readonly #pinned: PinnedFile
   /** The head and the last block read ahead, which a walk needs even when the shared cache is off or full. */
   readonly #own: Block[] = []
   #aheadLease?: Lease
@@ -62,13 +62,13 @@ class Reader implements ByteReader {
   async readRanges(ranges: readonly ByteRange[], spareBytes = 0, lease?: Lease): Promise<Uint8Array[]> {
     for (const range of ranges) this.#checked(range)
     const results = this.#known(ranges, lease) as Uint8Array[]
-    const missing: Wanted[] = []
+    const missing: NumberedRange[] = []
     ranges.forEach(({ offset, length }, index) => {
       if (!results[index]) missing.push({ offset, length, index })
     })
     if (missing.length === 0) return results
     const share = Math.max(1, Math.floor((REQUEST_ALLOWANCE - this.#access.requests) / 4))
-    const plan = (rest: readonly Wanted[]) => mergeRanges(rest, this.#ignoresRanges ? 1 : share, spareBytes)
+    const plan = (rest: readonly NumberedRange[]) => mergeRanges(rest, this.#ignoresRanges ? 1 : share, spareBytes)
     const [lone, second] = this.#thriftyBytes > 0 ? plan(missing) : []
     if (lone && !second && lone.length < this.#thriftyBytes) {
       const block = [{ offset: lone.offset, bytes: await this.#readAhead(lone, this.#thriftyBytes, lease) }]

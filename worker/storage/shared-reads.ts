@@ -6,7 +6,7 @@ import { isolateNow } from '../runtime/clock.ts'
 import { sleep } from '../runtime/timeout.ts'
 import { READS_AT_ONCE } from './file-access.ts'
 import { CONNECTIONS, LARGE_GAP, SMALL_GAP, type Span } from './spans.ts'
-import { type Claim, type Pinned, Transfer } from './transfer.ts'
+import { type PinnedFile, Transfer, type TransferShare } from './transfer.ts'
 
 /** Gaps are in nobody's reservation, so past this many bytes of them only the wanted ranges of a span are kept. */
 export const MAX_HELD_WASTE = 512 << 10
@@ -15,7 +15,7 @@ const MAX_MERGED_BYTES = 2 << 20
 /** An owner that the runtime has ended never reports, so others wait no longer than this for its transfers. */
 const PATIENCE_MS = 15_000
 
-export interface Wanted extends ByteRange {
+export interface NumberedRange extends ByteRange {
   /** Its place among the caller's ranges. */
   readonly index: number
 }
@@ -23,7 +23,7 @@ export interface Wanted extends ByteRange {
 /** The isolate's transfers that can be joined, each with the time after which it no longer is. The oldest first. */
 const underWay = new Map<Transfer, number>()
 
-function transfersOf({ key }: Pinned): Transfer[] {
+function transfersOf({ key }: PinnedFile): Transfer[] {
   const now = isolateNow()
   for (const [transfer, deadline] of underWay)
     if (transfer.stage === 'closed' || deadline < now) underWay.delete(transfer)
@@ -45,26 +45,29 @@ function merge(fresh: Transfer, others: readonly Transfer[], maxGap: number): vo
 
 /** One call's ranges, and the bytes that have come for them. */
 export class SharedRead {
-  readonly #pinned: Pinned
+  readonly #pinned: PinnedFile
   readonly #results: Uint8Array[]
   readonly #lease?: Lease
   /** Those not yet settled. */
-  readonly #claims = new Set<Claim>()
+  readonly #shares = new Set<TransferShare>()
   readonly #own: Transfer[] = []
-  #again: Wanted[] = []
+  #again: NumberedRange[] = []
   #settled = Promise.withResolvers<void>()
   #heldWaste = 0
   #alone = false
 
   /** The bytes of each range go into `results`, at its index. */
-  constructor(pinned: Pinned, results: Uint8Array[], lease?: Lease) {
+  constructor(pinned: PinnedFile, results: Uint8Array[], lease?: Lease) {
     this.#pinned = pinned
     this.#results = results
     this.#lease = lease
   }
 
   /** `plan` groups the ranges that nobody else is reading into spans. */
-  async run(ranges: readonly Wanted[], plan: (ranges: readonly Wanted[]) => Span<Wanted>[]): Promise<void> {
+  async run(
+    ranges: readonly NumberedRange[],
+    plan: (ranges: readonly NumberedRange[]) => Span<NumberedRange>[],
+  ): Promise<void> {
     const { scope } = this.#pinned.access
     const leave = () => this.#settled.reject(scope.signal.reason)
     scope.signal.throwIfAborted()
@@ -84,30 +87,30 @@ export class SharedRead {
     } finally {
       clearInterval(timer)
       scope.signal.removeEventListener('abort', leave)
-      for (const claim of this.#claims) this.#withdraw(claim)
+      for (const share of this.#shares) this.#withdraw(share)
     }
   }
 
-  /** Claims the ranges that lie inside one of `transfers`, and returns the rest. */
-  #join(ranges: readonly Wanted[], transfers: readonly Transfer[]): readonly Wanted[] {
+  /** Takes shares for the ranges that lie inside one of `transfers`, and returns the rest. */
+  #join(ranges: readonly NumberedRange[], transfers: readonly Transfer[]): readonly NumberedRange[] {
     if (transfers.length === 0) return ranges
     const groups = Map.groupBy(ranges, ({ offset, length }) =>
       transfers.find((transfer) => transfer.offset <= offset && offset + length <= transfer.end),
     )
     for (const [transfer, inside] of groups) {
       inside.sort((a, b) => a.offset - b.offset)
-      transfer?.claims.add(this.#claim(inside, 0))
+      transfer?.shares.add(this.#share(inside, 0))
     }
     return groups.get(undefined) ?? []
   }
 
-  #send(spans: readonly Span<Wanted>[], others: readonly Transfer[]): void {
+  #send(spans: readonly Span<NumberedRange>[], others: readonly Transfer[]): void {
     const crowded = others.length + spans.length > 2 * READS_AT_ONCE
     const transfers = spans.map((span) => {
       const holdsGaps = this.#heldWaste + span.waste <= MAX_HELD_WASTE
       if (holdsGaps) this.#heldWaste += span.waste
       const transfer = new Transfer(this.#pinned, span)
-      transfer.claims.add(this.#claim(span.ranges, holdsGaps ? span.length : 0))
+      transfer.shares.add(this.#share(span.ranges, holdsGaps ? span.length : 0))
       merge(transfer, others, crowded ? LARGE_GAP / 2 : SMALL_GAP)
       return transfer
     })
@@ -128,34 +131,34 @@ export class SharedRead {
     this.#pinned.access.scope.waitUntil?.(sending)
   }
 
-  #claim(ranges: readonly Wanted[], roomBytes: number): Claim {
-    const claim: Claim = {
+  #share(ranges: readonly NumberedRange[], roomBytes: number): TransferShare {
+    const share: TransferShare = {
       by: this.#pinned,
       ranges,
       roomBytes,
       settle: (results) => {
-        if (!this.#claims.delete(claim)) return
+        if (!this.#shares.delete(share)) return
         if (!results) this.#again = this.#again.concat(ranges)
         else {
           this.#lease?.hold(results[0])
           for (let i = 0; i < ranges.length; i++) this.#results[ranges[i].index] = results[i]
         }
-        if (this.#claims.size === 0) this.#settled.resolve()
+        if (this.#shares.size === 0) this.#settled.resolve()
       },
-      fail: (error) => this.#claims.has(claim) && this.#settled.reject(error),
+      fail: (error) => this.#shares.has(share) && this.#settled.reject(error),
     }
-    this.#claims.add(claim)
-    return claim
+    this.#shares.add(share)
+    return share
   }
 
   /** A transfer that nobody wants any more is not sent. */
-  #withdraw(claim: Claim): void {
-    this.#claims.delete(claim)
-    for (const { claims } of [...this.#own, ...underWay.keys()]) claims.delete(claim)
+  #withdraw(share: TransferShare): void {
+    this.#shares.delete(share)
+    for (const { shares } of [...this.#own, ...underWay.keys()]) shares.delete(share)
   }
 
   #stopWaitingForOthers(): void {
     this.#alone = true
-    for (const claim of this.#claims) if (!this.#own.some(({ claims }) => claims.has(claim))) claim.settle()
+    for (const share of this.#shares) if (!this.#own.some(({ shares }) => shares.has(share))) share.settle()
   }
 }

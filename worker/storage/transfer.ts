@@ -9,7 +9,7 @@ import { isStreamed } from './streamed-file.ts'
 export const SIEVE_BYTES = 256 << 10
 
 /** One version of a file, as one request reaches it. */
-export interface Pinned {
+export interface PinnedFile {
   readonly access: FileAccess
   readonly version: string
   /** The same for all requests that read this version. */
@@ -17,27 +17,27 @@ export interface Pinned {
 }
 
 /** What one request wants of a transfer. Only plain bytes and errors pass through it. */
-export interface Claim {
-  readonly by: Pinned
+export interface TransferShare {
+  readonly by: PinnedFile
   /** In the file's order. */
   readonly ranges: readonly ByteRange[]
   /** The length of a transfer that its request has room to hold whole, gaps and all. */
   readonly roomBytes: number
-  /** With the bytes of each range, which are then the claimant's own; or with nothing, if it has to ask again. */
+  /** With the bytes of each range, which are then the sharer's own; or with nothing, if it has to ask again. */
   settle(results?: Uint8Array[]): void
   fail(error: unknown): void
 }
 
-/** One request to storage, which its owner sends on behalf of all who have a claim on it. */
+/** One request to storage, which its owner sends on behalf of all who have a share in it. */
 export class Transfer implements ByteRange {
-  readonly owner: Pinned
-  readonly claims = new Set<Claim>()
+  readonly owner: PinnedFile
+  readonly shares = new Set<TransferShare>()
   offset: number
   length: number
   /** It can be widened while it waits, and joined until its first bytes have passed. */
   stage: 'waiting' | 'sent' | 'closed' = 'waiting'
 
-  constructor(owner: Pinned, { offset, length }: ByteRange) {
+  constructor(owner: PinnedFile, { offset, length }: ByteRange) {
     this.owner = owner
     this.offset = offset
     this.length = length
@@ -52,28 +52,28 @@ export class Transfer implements ByteRange {
     const end = Math.max(this.end, other.end)
     this.offset = Math.min(this.offset, other.offset)
     this.length = end - this.offset
-    for (const claim of other.claims) this.claims.add(claim)
-    other.claims.clear()
+    for (const share of other.shares) this.shares.add(share)
+    other.shares.clear()
     other.stage = 'closed'
   }
 
-  /** Settles every claim, whatever happens. Never rejects. */
+  /** Settles every share, whatever happens. Never rejects. */
   async send(): Promise<void> {
     try {
-      if (this.claims.size > 0) await this.owner.access.inSlot(() => this.#read())
+      if (this.shares.size > 0) await this.owner.access.inSlot(() => this.#read())
     } catch (error) {
       // Any other failure may be the owner's alone: its client left, or its credentials were refused.
-      for (const claim of this.claims)
-        if (claim.by === this.owner || error instanceof TransientError) claim.fail(error)
-        else claim.settle()
+      for (const share of this.shares)
+        if (share.by === this.owner || error instanceof TransientError) share.fail(error)
+        else share.settle()
     }
     this.stage = 'closed'
   }
 
   async #read(): Promise<void> {
-    if (this.claims.size === 0) return
+    if (this.shares.size === 0) return
     this.stage = 'sent'
-    const room = [...this.claims].reduce((sum, { roomBytes }) => sum + roomBytes, 0)
+    const room = [...this.shares].reduce((sum, { roomBytes }) => sum + roomBytes, 0)
     return this.length <= Math.max(room, 2 * SIEVE_BYTES) ? this.#readWhole() : this.#readInParts()
   }
 
@@ -83,26 +83,26 @@ export class Transfer implements ByteRange {
     const { bytes } = await access.read({ offset, length }, version)
     this.stage = 'closed'
     if (access.scope.cache.write) keepBlock(key, { offset, bytes })
-    const heir = [...this.claims].find(({ roomBytes }) => roomBytes >= length)
-    for (const claim of this.claims) {
-      if (claim === heir) continue
-      const sieve = new Sieve(claim.ranges)
+    const heir = [...this.shares].find(({ roomBytes }) => roomBytes >= length)
+    for (const share of this.shares) {
+      if (share === heir) continue
+      const sieve = new Sieve(share.ranges)
       sieve.pass({ offset, bytes })
-      claim.settle(sieve.results)
+      share.settle(sieve.results)
     }
     if (!heir) return free(bytes)
     heir.settle(heir.ranges.map((range) => bytes.subarray(range.offset - offset, range.offset - offset + range.length)))
   }
 
   async #readInParts(): Promise<void> {
-    let sieves: Map<Claim, Sieve> | undefined
+    let sieves: Map<TransferShare, Sieve> | undefined
     for await (const block of this.#parts()) {
       this.stage = 'closed'
-      sieves ??= new Map([...this.claims].map((claim) => [claim, new Sieve(claim.ranges)]))
+      sieves ??= new Map([...this.shares].map((share) => [share, new Sieve(share.ranges)]))
       for (const sieve of sieves.values()) sieve.pass(block)
       free(block.bytes)
     }
-    for (const [claim, { results }] of sieves ?? []) claim.settle(results)
+    for (const [share, { results }] of sieves ?? []) share.settle(results)
   }
 
   /** Where each part is a request of its own, it starts at the next byte that is wanted. */
@@ -118,7 +118,7 @@ export class Transfer implements ByteRange {
       return
     }
     this.stage = 'closed'
-    const ranges = [...this.claims].flatMap(({ ranges }) => ranges).sort((a, b) => a.offset - b.offset)
+    const ranges = [...this.shares].flatMap(({ ranges }) => ranges).sort((a, b) => a.offset - b.offset)
     for (const range of ranges)
       for (offset = Math.max(offset, range.offset); offset < range.offset + range.length; offset += MAX_BLOCK_BYTES) {
         const length = Math.min(MAX_BLOCK_BYTES, this.end - offset)
