@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { type Leaf, leavesOf, readEnvironment, shownName, tailsOf } from '../worker/settings/environment.ts'
 import { nearestKey, settingKey } from '../worker/settings/names.ts'
 import { environmentName, fields } from '../worker/settings/schema.ts'
+import { readText } from './files.ts'
 import { readVariables, readWranglerConfig, secretsPath, type WranglerConfig } from './project.ts'
 import { faultsOf, stopOn } from './settings.ts'
 
@@ -34,19 +35,29 @@ function unlocked(name: string, variables: Record<string, unknown>, config: Wran
     .map((key) => `[env.${name}.vars] does not inherit ${environmentName(key)} from [vars]: give it a value there too`)
 }
 
+/** Wrangler reads UTF-8, and the letters of any other code page can only be guessed. */
+export function misencoded(path: string, variables: Record<string, unknown>): string[] {
+  if (readText(path).encoding !== 'windows-1252') return []
+  return leavesOf(variables)
+    .filter(({ value }) => /\P{ASCII}/u.test(String(value)))
+    .map((leaf) => `${shownName(leaf.path)} has letters that may be misread: save the file as UTF-8`)
+}
+
 /** Throws a `UsageError` that lists every slip in a wrangler.toml, with its environments, and in the secrets beside it. */
 export function checkProject(configPath: string, { env }: { env?: string } = {}): void {
   const config = readWranglerConfig(configPath)
   const environments = Object.entries(config.env ?? {})
   const secrets = secretsPath(configPath)
+  const hidden = existsSync(secrets) && readVariables(secrets)
   const ownNames = { OWN_VARIABLES: readEnvironment(config.vars ?? {}).settings.own_variables }
   stopOn({
     [configPath]: [
       ...misplaced(config),
+      ...misencoded(configPath, { vars: config.vars, env: config.env }),
       ...faultsOf(config.vars ?? {}),
       ...environments.flatMap(([name, { vars = {} }]) => faultsOf(vars).map((fault) => `[env.${name}.vars] ${fault}`)),
       ...(env ? unlocked(env, config.env?.[env]?.vars ?? {}, config) : []),
     ],
-    [secrets]: existsSync(secrets) ? faultsOf({ ...ownNames, ...readVariables(secrets) }) : [],
+    [secrets]: hidden ? [...misencoded(secrets, hidden), ...faultsOf({ ...ownNames, ...hidden })] : [],
   })
 }

@@ -24,6 +24,14 @@ export const OFFLINE = {
   WRANGLER_HIDE_BANNER: 'true',
 }
 
+/** How to mend a line of TOML, for the faults that pasting brings. */
+function adviceOn(line: string, reason: string): string {
+  if (/redefine/.test(reason)) return '. Give each name, and a heading such as [vars], only once'
+  if (line.includes('```')) return '. Remove the backticks that came with the pasted text'
+  if (/[^\S \t]|\u200b/.test(line)) return '. The line has a no-break or hidden space: type it again'
+  return line.includes('=') ? '. Write NAME = "value", with the value in straight quotes' : ''
+}
+
 export function parseToml(text: string, path: string): TomlTable {
   try {
     return parse(text)
@@ -31,11 +39,7 @@ export function parseToml(text: string, path: string): TomlTable {
     if (!(error instanceof TomlError)) throw error
     // The rest of the message quotes the file, which may hold secrets.
     const [reason] = error.message.split('\n')
-    const advice = /redefine/.test(reason)
-      ? '. Give each name, and a heading such as [vars], only once'
-      : /invalid|illegal|end-of-line|only letter/.test(reason)
-        ? '. Write NAME = "value", with the value in straight quotes'
-        : ''
+    const advice = adviceOn(text.split('\n')[error.line - 1] ?? '', reason)
     throw new UsageError(`${path}, line ${error.line}: ${reason}${advice}`)
   }
 }

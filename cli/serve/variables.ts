@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { leavesOf, readEnvironment } from '../../worker/settings/environment.ts'
 import { settingKey } from '../../worker/settings/names.ts'
-import { checkProject } from '../check-project.ts'
+import { checkProject, misencoded } from '../check-project.ts'
 import { UsageError } from '../errors.ts'
 import { readVariables, readWranglerConfig, secretsPath } from '../project.ts'
 import { faultsOf, parseAssignments, stopOn } from '../settings.ts'
@@ -54,7 +54,7 @@ export function givenVariables({ config, secrets, var: assignments = [], set = [
     return { ...Object.fromEntries(others), OWN_VARIABLES: ownList || undefined }
   }
   stopOn({
-    [secrets ?? '--secrets']: faultsOf(withOwn(file)),
+    [secrets ?? '--secrets']: secrets ? [...misencoded(secrets, file), ...faultsOf(withOwn(file))] : [],
     'The environment': faultsOf(withOwn(process.env), COMMON_IN_SHELLS),
     '--var': faultsOf(withOwn(options)),
   })

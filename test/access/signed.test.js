@@ -65,6 +65,21 @@ describe('a signed link', () => {
       )
   })
 
+  it("opens its folder's manifest, whose services carry the token and the scale", async () => {
+    const client = server.with({ settings: { ...CLOSED, 'endpoint.presentation.enabled': 'true' } })
+    const [signed, path] = [under({ prefix: 'loans/', scale: '1:2' }), '/presentation/3/loans/manifest.json']
+    for (const refused of [path, `${signed}/presentation/3/loans2/manifest.json`])
+      assert.match(String(await statusOf(client, refused)), /^40[34]$/)
+    const { text, headers } = await client.ask(signed + path)
+    const { id, items } = JSON.parse(text)
+    const [service] = items[0].items[0].items[0].body.service
+    assert.deepEqual(
+      [local(id), local(service.id), items[0].width],
+      [signed + path, `${signed}/iiif/3/loans%2Fa.jpg`, 300],
+    )
+    assert.match(headers.get('cache-control'), /private/)
+  })
+
   it('holds its scale whatever the URL or the delegate says', async () => {
     const half = under({ prefix: 'loans/', scale: '2:4' })
     for (const [suffix, width] of [
