@@ -4,6 +4,7 @@ import fc from 'fast-check'
 import { HttpError } from '../../worker/errors.ts'
 import { Lease, withLease } from '../../worker/runtime/buffers.ts'
 import { throttled } from '../../worker/storage/failures.ts'
+import { openReader, statFile } from '../../worker/storage/reader.ts'
 import { bytesAt, countedFile, pinned, spaced, streaming } from '../support/counted-file.js'
 import { createScope } from '../support/direct.js'
 
@@ -62,6 +63,19 @@ test('a master has sixteen reads at once, with the other members of its archive'
   const read = async (_, i) => (await pinned(member(i))).readRanges(spaced(6, 5e6, 100, i * 1e8))
   await Promise.all(Array.from({ length: 10 }, read))
   assert.deepEqual([file.reads.length, file.mostOpen], [60, 16])
+})
+
+test('members that look at their archive as they open do not wait for their own slots', async (t) => {
+  t.mock.timers.enable({ apis: ['setTimeout', 'setInterval'] })
+  const archive = countedFile(1e6)
+  let opened = 0
+  for (let i = 0; i < 40; i++) {
+    const scope = createScope()
+    const read = (range) => statFile(archive, scope).then(() => archive.read(range))
+    void openReader({ location: `member ${i}`, container: archive.location, read }, scope).then(() => opened++)
+  }
+  for (let i = 0; i < 20; i++) await settle()
+  assert.deepEqual([opened, archive.mostOpen], [40, 16])
 })
 
 test('others read for themselves when the one they joined leaves or is refused', async () => {

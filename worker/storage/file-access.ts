@@ -21,6 +21,8 @@ const WARN_EVERY_MS = 1000
 export type ReaderScope = Pick<Scope, 'signal' | 'cache'> & Partial<Pick<Scope, 'waitUntil' | 'log' | 'meter'>>
 
 const slotsByLocation = new Map<string, Slots>()
+/** Reads of members that hold a slot of their archive, and may look at the archive itself under it. */
+const memberReads = new WeakMap<AbortSignal, string[]>()
 let warnedAt = 0
 
 /** One request's way to one file. Its methods other than `inSlot` and `stream` are called inside `inSlot`. */
@@ -37,13 +39,15 @@ export class FileAccess {
 
   /** Runs `work` when this isolate has fewer than `READS_AT_ONCE` reads of the file under way. */
   async inSlot<T>(work: () => Promise<T>): Promise<T> {
-    const location = this.file.container ?? this.file.location
+    const { container } = this.file
+    const location = container ?? this.file.location
+    if (!container && memberReads.get(this.scope.signal)?.includes(location)) return work()
     if (slotsByLocation.size >= TIDY_AT_FILES)
       for (const [other, { idle }] of slotsByLocation) if (idle) slotsByLocation.delete(other)
     const slots = slotsByLocation.get(location) ?? new Slots(READS_AT_ONCE, SLOT_MS)
     slotsByLocation.set(location, slots)
     try {
-      return await slots.run(this.scope.signal, work)
+      return await slots.run(this.scope.signal, container ? () => this.#asMember(container, work) : work)
     } finally {
       if (slots.idle && slotsByLocation.get(location) === slots) slotsByLocation.delete(location)
     }
@@ -110,6 +114,17 @@ export class FileAccess {
         if (transfers === MAX_TRANSFERS) throw error
         await beforeRetry(this.#noted(error), ++failures, signal)
       }
+    }
+  }
+
+  async #asMember<T>(container: string, work: () => Promise<T>): Promise<T> {
+    const containers = memberReads.get(this.scope.signal) ?? []
+    memberReads.set(this.scope.signal, containers)
+    containers.push(container)
+    try {
+      return await work()
+    } finally {
+      containers.splice(containers.indexOf(container), 1)
     }
   }
 
