@@ -6,15 +6,30 @@ import { markdownTable, type Suite } from './report.ts'
 import { cold } from './suites/cold.ts'
 import { download } from './suites/download.ts'
 import { far } from './suites/far.ts'
+import { firstLook } from './suites/first-look.ts'
 import { flat } from './suites/flat.ts'
 import { libraries } from './suites/libraries.ts'
 import { load } from './suites/load.ts'
 import { memory } from './suites/memory.ts'
+import { prepare } from './suites/prepare.ts'
 import { scale } from './suites/scale.ts'
 import { tiles } from './suites/tiles.ts'
 import { usage } from './suites/usage.ts'
 
-const SUITES: Record<string, Suite> = { tiles, cold, far, flat, download, scale, load, memory, usage, libraries }
+const SUITES: Record<string, Suite> = {
+  tiles,
+  cold,
+  far,
+  flat,
+  download,
+  scale,
+  load,
+  memory,
+  usage,
+  libraries,
+  prepare,
+  'first-look': firstLook,
+}
 
 program
   .name('npm run bench --')
