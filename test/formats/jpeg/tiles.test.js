@@ -30,9 +30,14 @@ async function storedLevel(optionsFor, channels = 3) {
 }
 
 function shortcut(tiles, window, { lossyQuality = 80, ...grid } = {}) {
+  // In a TIFF, offset 0 stands for a tile that was never written.
+  const header = Buffer.alloc(8)
   const locate = (indexes) =>
-    indexes.map((index) => ({ offset: Buffer.concat(tiles.slice(0, index)).length, length: tiles[index].length }))
-  const master = { reader: memoryReader(Buffer.concat(tiles)), scope: createScope() }
+    indexes.map((index) => ({
+      offset: Buffer.concat([header, ...tiles.slice(0, index)]).length,
+      length: tiles[index].length,
+    }))
+  const master = { reader: memoryReader(Buffer.concat([header, ...tiles])), scope: createScope() }
   return jpegShortcut(
     master,
     { tile, size, ycbcr: true, channels: 3, locate, ...grid },
@@ -118,7 +123,9 @@ test('what needs pixels is declined', async () => {
 test('a tile that is cut short, or is no JPEG, is never passed on', async () => {
   const { tiles } = await storedLevel(() => ({}))
   for (const bytes of [tiles[0].subarray(0, -40), Buffer.alloc(500)])
-    await assert.rejects(shortcut([bytes], whole), CorruptImageError)
+    assert.equal(await shortcut([bytes], whole), undefined)
+  const ended = Buffer.concat([tiles[0].subarray(0, -200), tiles[0].subarray(-2)])
+  await assert.rejects(shortcut([ended], { ...whole, width: 32 }), CorruptImageError)
 })
 
 test('a strip streams from the file, and must be as large as the TIFF says', async () => {

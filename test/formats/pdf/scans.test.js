@@ -110,12 +110,19 @@ test("the PDF's profile applies and the picture's own does not, and CMYK follows
     const shown = await renderPixels(await openBytes(pdf, makePdf([page], { extras })))
     assert.ok(psnr(shown, await toPixels(sharp(tagged, { ignoreIcc }))) > 40)
   }
-  const inks = await fromPixels(source).toColourspace('cmyk').jpeg({ quality: 95 }).toBuffer()
-  for (const decode of ['/Decode [1 0 1 0 1 0 1 0]', '']) {
-    const cmyk = stored(`/ColorSpace /DeviceCMYK /BitsPerComponent 8 /Filter /DCTDecode ${decode}`, inks)
-    // The two assume different presses.
-    for (const dpi of [150, 110]) await assertLikePdfium(makePdf([scanPage(cmyk, { dpi })]), 21)
-  }
+  const inks = await fromPixels(source).withIccProfile('cmyk').jpeg({ quality: 95 }).toBuffer()
+  const press = { extras: [stream('/N 4', (await sharp(inks).metadata()).icc)] }
+  const inverted = (space) =>
+    stored(`/ColorSpace ${space} /BitsPerComponent 8 /Filter /DCTDecode /Decode [1 0 1 0 1 0 1 0]`, inks)
+  const shown = async (image, dpi) => renderPixels(await openBytes(pdf, makePdf([scanPage(image, { dpi })], press)))
+  const expected = await toPixels(sharp(inks).toColourspace('srgb'))
+  assert.ok(psnr(await shown(inverted('[/ICCBased 6 0 R]')), expected) > 35)
+  assert.ok(psnr(await shown(inverted('[/ICCBased 6 0 R]'), 75), await toPixels(fromPixels(expected).resize(200))) > 30)
+  await assertLikePdfium(
+    makePdf([scanPage(stored('/ColorSpace [/ICCBased 6 0 R] /BitsPerComponent 8 /Filter /DCTDecode', inks))], press),
+    30,
+  )
+  assert.ok(!isScan(await openBytes(pdf, makePdf([scanPage(inverted('/DeviceCMYK'))]))))
 })
 
 test('every rotation and mirroring, with a crop box, margins and a clip', async () => {

@@ -59,6 +59,18 @@ async function describeScan(input: Input, { found, size, pageCount }: ScannedPag
   }
 }
 
+/** PDFium knows a press's colours, where we have only a plain formula. So it keeps such a scan, if that fits it. */
+async function drawnForItsInks(input: Input, { colour }: Description, images: readonly Placement[]) {
+  if (colour.model !== 'cmyk' || colour.icc || input.scope.settings['processor.cmyk_profile']) return undefined
+  try {
+    const drawn = await describeDrawnPage(input, images, 'its CMYK has no profile')
+    return drawn.layout.finestLevel === 0 ? drawn : undefined
+  } catch (error) {
+    if (error instanceof UnsupportedImageError) return undefined
+    throw error
+  }
+}
+
 /** PDFium would make do with what is left of such a file, and draw noise or blank paper. */
 async function checkTail(input: Input): Promise<void> {
   const { reader } = input
@@ -74,10 +86,9 @@ async function checkTail(input: Input): Promise<void> {
 export async function describePdf(input: Input): Promise<Description<PdfLayout>> {
   const images: Placement[] = []
   try {
-    return await describeScan(
-      input,
-      await withDocument(input, MAX_READS, (document) => readPage(document, input, images)),
-    )
+    const page = await withDocument(input, MAX_READS, (document) => readPage(document, input, images))
+    const scan = await describeScan(input, page)
+    return (await drawnForItsInks(input, scan, images)) ?? scan
   } catch (error) {
     const refused = error instanceof CorruptImageError || error instanceof UnsupportedImageError
     if (!refused && !(error instanceof Doubt)) throw error
