@@ -150,6 +150,21 @@ test('a wrong TLM, or a PLT that does not add up, is done without', async () => 
   }
 })
 
+test('a TLM that leaves out a tile-part, or gives it to another tile, costs no detail', async () => {
+  const bytes = encode(image, { ...tiled, tlm: true })
+  const list = markerAt(bytes, 0x55)
+  const end = list + 2 + bytes.readUInt16BE(list + 2)
+  const short = Buffer.concat([bytes.subarray(0, end - 6), bytes.subarray(end)])
+  short.writeUInt16BE(end - 6 - list - 2, list + 2)
+  const givenAway = (entries) =>
+    changed(bytes, (copy) => {
+      for (const entry of entries) copy.writeUInt16BE(0, end - 6 * entry)
+    })
+  const window = { x: 32, y: 32, width: 16, height: 8 }
+  for (const wrong of [short, givenAway([1]), givenAway([1, 2])])
+    assert.equal(maxDifference(await decodeAll(wrong, { window }), crop(image, window)), 0)
+})
+
 test('a missing tile fails only the windows that need it', async () => {
   const bytes = encode(image, { tileSize: [32, 64] })
   const master = await open(

@@ -126,7 +126,7 @@ test('walks of any plan, one after another, give the same pixels and keep the pa
         index.extend(await walk.run())
         index = CodestreamIndex.read(index.write(), layout)
         walkedAll = tiles.length === need.tiles.length && !options.plt
-        return tilesOf(master, layout, { index, kept: walk.keeper }, need)
+        return tilesOf(master, layout, { index, kept: walk.kept }, need)
       })
       master.seen.bytes = 0
       const pixels = await decodeWindow({ ...master, format: { decode: () => decoding } }, { level, window })

@@ -54,7 +54,7 @@ function listTileParts(segments: readonly Segment[], grid: Grid, available: numb
       if (parts.push([tile, length]) > MAX_LISTED_TILE_PARTS) return undefined
     }
   }
-  if (parts.length < grid.tileCount) return undefined
+  if (new Set(parts.map(([tile]) => tile)).size < grid.tileCount) return undefined
   const bytes = new Uint8Array(parts.length * TILE_PART_ENTRY_BYTES)
   const target = samplingOf(bytes)
   for (const [index, [tile, length]] of parts.entries()) {

@@ -70,13 +70,13 @@ export async function extendIndex(
       throw tooLarge()
     }
   } catch (error) {
-    walk.keeper.lease.release()
+    walk.kept.lease.release()
     throw error
   } finally {
     for (const reservation of held) reservation.release()
   }
-  if (scope.cache.write) keptBytes.add(reader.key, walk.keeper)
-  return { index, kept: walk.keeper }
+  if (scope.cache.write) keptBytes.add(reader.key, walk.kept)
+  return { index, kept: walk.kept }
 }
 
 /** The whole index of a small codestream that is in memory, under a reservation that the caller holds. */

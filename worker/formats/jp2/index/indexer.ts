@@ -81,7 +81,7 @@ export class Indexer {
   lastPacketEnd = 0
   readonly #layout: WindowedLayout
   readonly #trustLengths: boolean
-  readonly #keeper: KeptPackets
+  readonly #kept: KeptPackets
   readonly #charge: (bytes: number) => void
   readonly #reader = new HeaderReader()
   #statesTop = 0
@@ -91,10 +91,10 @@ export class Indexer {
   #current?: { tile: TileState; coding: Coding; packets: PacketOrder }
 
   /** `charge` is told of each further amount of memory that the indexer is about to hold, and throws to refuse it. */
-  constructor(layout: WindowedLayout, trustLengths: boolean, keeper: KeptPackets, charge: (bytes: number) => void) {
+  constructor(layout: WindowedLayout, trustLengths: boolean, kept: KeptPackets, charge: (bytes: number) => void) {
     this.#layout = layout
     this.#trustLengths = trustLengths
-    this.#keeper = keeper
+    this.#kept = kept
     this.#charge = charge
   }
 
@@ -137,7 +137,7 @@ export class Indexer {
       if (!packets.next() || length === 0) throw inconsistent()
       tile.table.addRun(tile.chains + packets.precinct, offset, length)
       if (keptLevel !== undefined && offset + length <= reach && isPartOf(packets.resolution, keptLevel))
-        this.#keeper.want(offset, offset + length)
+        this.#kept.want(offset, offset + length)
     }
     tile.packetsDone += count
     return true
@@ -232,7 +232,7 @@ export class Indexer {
         break
       }
       if (keptLevel !== undefined && body + length > offset && isPartOf(resolution, keptLevel))
-        this.#keeper.want(offset, body + length)
+        this.#kept.want(offset, body + length)
       tile.headers &&= tile.headers.subarray(reader.at)
       if (layer === tile.coding.layers - 1 && --this.#liveStates === 0) this.#statesTop = 0
       if (layer === 0 && resolution.index === 0) tile.unseenSmallest--

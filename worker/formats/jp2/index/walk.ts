@@ -36,7 +36,7 @@ interface KnownPart {
 }
 
 export class Walk {
-  readonly keeper: KeptPackets
+  readonly kept: KeptPackets
   readonly #input: Input
   readonly #layout: WindowedLayout
   readonly #index: CodestreamIndex
@@ -67,9 +67,9 @@ export class Walk {
     this.#plan = plan
     this.#charge = charge
     this.#unfinished = new Set(need.tiles)
-    this.keeper = new KeptPackets(plan.keptBytes)
-    this.#cursor = new WalkCursor(input.reader, layout.end, this.keeper, plan.chunkBytes, plan.aheadBytes)
-    this.#indexer = new Indexer(layout, !index.distrusts && !layout.cut, this.keeper, charge)
+    this.kept = new KeptPackets(plan.keptBytes)
+    this.#cursor = new WalkCursor(input.reader, layout.end, this.kept, plan.chunkBytes, plan.aheadBytes)
+    this.#indexer = new Indexer(layout, !index.distrusts && !layout.cut, this.kept, charge)
   }
 
   async run(): Promise<WalkFindings> {
@@ -82,8 +82,12 @@ export class Walk {
       for (const group of groups) await this.#visitKnown(group)
       const next = from > 0 && this.#unfinished.size > 0 ? await this.#followChain(from, begun) : from
       if (next === 0 && !layout.cut) await this.#indexer.addLeftHeaders(this.#cursor)
+      // A tile's packets may stop early, but only the chain itself can show that they do.
+      const listed = from === 0 && layout.tileParts && !this.#index.distrusts
+      if (listed && this.#need.tiles.some((tile) => !this.#indexer.hasEnough(tile)))
+        throw new CorruptImageError('its TLM marker leaves out a tile-part')
       await this.#cursor.flush()
-      this.keeper.sort()
+      this.kept.sort()
       const patched = layout.cut !== undefined && checkLoss(layout, this.#indexer, this.#found, this.#last)
       return { entries: this.#indexer.entries(next === 0), parts: this.#found, from, next, patched }
     } finally {
