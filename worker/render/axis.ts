@@ -1,1 +1,0 @@
-export * from '../raster/axis.ts'
