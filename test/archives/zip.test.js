@@ -163,6 +163,8 @@ describe('a key with an archive on its path', () => {
     const read = async (version) =>
       (await fileIn(store, 'b.zip/1', scope)).read({ offset: 0, length: 9 }, { signal, version })
     const { version } = await read()
+    const located = { file: (key) => ({ location: `r2://MASTERS/${key}` }) }
+    assert.equal((await fileIn(located, 'b.zip/1', scope)).container, 'r2://MASTERS/b.zip')
     const before = store.reads()
     assert.equal(`${Buffer.from((await read(version)).bytes)}`, 'old')
     assert.equal(store.reads(), before + 1)

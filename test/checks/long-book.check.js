@@ -62,7 +62,7 @@ it('a folder is a 503 while it is measured, and then a few reads, also after a c
 
 it('an archive that was prepared is a few reads at once', async () => {
   const members = expected.map((_, index) => [`p/${index + 1}.jpg`, pages[index % 3]])
-  await masters.put('long.zip', new Uint8Array(zip(members.slice(0, 1100))))
+  await masters.put('long.zip', new Uint8Array(zip(members.slice(0, 1100), { deflate: true })))
   const client = clientOf('preparing')
   assert.deepEqual(
     await client.list('long.z'),

@@ -180,6 +180,8 @@ describe('other names', () => {
     const remote = clientOf({ 'source.static': 'HttpSource', 'HttpSource.allowed_urls': origin.url })
     await assertTrue(remote, await valid(remote, `${encodeURIComponent(`${origin.url}/vol.zip`)}/manifest.json`))
     assert.match((await remote.ask('/presentation/3/collection.json')).text, /501.*cannot be listed/s)
+    assert.doesNotMatch((await remote.ask('/')).text, /id="grid"/)
+    assert.match((await open.ask('/')).text, /id="grid"/)
   })
 })
 

@@ -20,7 +20,7 @@ import { damaged } from './zip.ts'
 
 /** A read that ends before this is of headers, and is not worth unpacking the rest for. */
 const HEAD_BYTES = 256 << 10
-const MAX_IN_MEMORY = 2 * MB
+export const MAX_IN_MEMORY = 2 * MB
 const PACKED_CHUNK_BYTES = 256 << 10
 /** With this in front, raw deflate data is a zlib stream that lacks only its checksum. */
 const ZLIB_HEADER = Uint8Array.of(0x78, 0x9c)

@@ -2,7 +2,7 @@ import { bufferOf } from '../bytes.ts'
 import type { FileStat, StoredFile } from '../contracts/file.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { CorruptImageError, HttpError, UnsupportedImageError } from '../errors.ts'
-import { MB } from '../runtime/budget.ts'
+import { budget, MB } from '../runtime/budget.ts'
 import { MemoryCache } from '../runtime/memory-cache.ts'
 import { SingleFlight } from '../runtime/single-flight.ts'
 import { withRetries } from '../storage/failures.ts'
@@ -19,6 +19,8 @@ import {
 } from './zip.ts'
 
 const CHUNK_BYTES = 256 << 10
+const UNRESERVED_BYTES = 1 * MB
+const MAX_PARSED_BYTES = 20 * MB
 /** What a member's numbers and its place in the map take, besides its name. */
 const MEMBER_BYTES = 130
 
@@ -28,7 +30,7 @@ export interface ZipDirectory {
   readonly members: ReadonlyMap<string, ZipMember>
 }
 
-const directories = new MemoryCache<ZipDirectory>('archive directories', 20 * MB)
+const directories = new MemoryCache<ZipDirectory>('archive directories', MAX_PARSED_BYTES)
 const reading = new SingleFlight<ZipDirectory>()
 
 /** Whether asking again would be no use. */
@@ -48,6 +50,14 @@ async function readMembers(archive: StoredFile, { size, version }: FileStat, sig
       ? [tail.subarray(range.offset - tailRange.offset).subarray(0, range.length)]
       : streamFrom(archive, range, CHUNK_BYTES, { version, signal })
 
+  // Those of ordinary books are too small to wait for.
+  const parse = () => parseDirectory(chunks, shift)
+  return range.length > UNRESERVED_BYTES
+    ? budget.spend(Math.min(2 * range.length, MAX_PARSED_BYTES), signal, parse)
+    : parse()
+}
+
+async function parseDirectory(chunks: AsyncIterable<Uint8Array> | Uint8Array[], shift: number) {
   const members = new Map<string, ZipMember>()
   let unparsed: Buffer = Buffer.alloc(0)
   // Archivers that know no ZIP64 let the count of entries wrap around, so the directory's length is what ends it.

@@ -1,11 +1,11 @@
 // A member of an archive as a file of its own.
-import type { ByteRange, StoredFile } from '../contracts/file.ts'
+import type { ByteRange, FileStat, StoredFile } from '../contracts/file.ts'
 import type { Scope } from '../contracts/scope.ts'
 import { SourceChangedError, UnsupportedImageError } from '../errors.ts'
 import { free } from '../runtime/buffers.ts'
 import { notFound } from '../storage/failures.ts'
 import { isStreamed, type ReadOptions, type StreamedFile } from '../storage/streamed-file.ts'
-import { type PackedData, unpack, unpackedSlowly } from './deflated.ts'
+import { MAX_IN_MEMORY, type PackedData, unpack, unpackedSlowly } from './deflated.ts'
 import { readDirectory, recallDirectory, type ZipDirectory } from './directory.ts'
 import { readFrom, streamFrom } from './stream-from.ts'
 import { DEFLATED, damaged, ENCRYPTED, LOCAL_HEADER_BYTES, localHeaderLength, STORED, type ZipMember } from './zip.ts'
@@ -33,6 +33,12 @@ function placedAt(version = ''): MemberLocation {
   if (format !== VERSION_FORMAT) throw new SourceChangedError()
   const [method, offset, packedSize, size, crc] = fields.map(Number)
   return { method, offset, packedSize, size, crc, archiveVersion: fields.slice(5).join(' ') }
+}
+
+/** The most calls that unpacking adds to a file's first reads: none, unless it is a deflated member. */
+export function unpackingCalls({ version, size }: FileStat): number {
+  if (!version.includes(`${VERSION_FORMAT} ${DEFLATED} `)) return 0
+  return size > MAX_IN_MEMORY ? 4 : 1
 }
 
 function checkReadable({ method, size, packedSize, headerOffset }: ZipMember, archiveSize: number): void {

@@ -1,4 +1,5 @@
 // Reads the sizes of one master's pages from its headers. The description cache is passed by: it may be a minute behind.
+import { unpackingCalls } from '../archives/member.ts'
 import { indexStore } from '../cache/info-store.ts'
 import { folderOf, itemOf } from '../cache/keys.ts'
 import type { ByteRange, ByteReader, StoredFile } from '../contracts/file.ts'
@@ -25,6 +26,8 @@ export interface MeasureRequest {
   versionOf(stored: string): string
   /** What an earlier request got to. */
   readonly known?: MeasuredMaster
+  /** Is told of the calls to storage that `scope.meter` does not hear of. */
+  onCalls(count: number): void
   /** Is told of each step, so that nothing is lost if the work is broken off. */
   onProgress(measured: MeasuredMaster): void
 }
@@ -51,18 +54,29 @@ function withHead(reader: ByteReader, head: Uint8Array): ByteReader {
 }
 
 async function measurePages(
-  { identifier, scope, known, onProgress }: MeasureRequest,
+  { identifier, scope: given, known, onProgress, onCalls }: MeasureRequest,
   reader: ByteReader,
   version: string,
 ) {
   const item = itemOf(identifier)
   const folder = folderOf(item, infoGenerationOf(sharedState().generations, item))
-  const inputOf = (page: number): Input => ({
-    reader,
-    page,
-    scope,
-    indexes: indexStore(scope, folder, reader.key, page),
-  })
+  // Normalising decodes the picture, and changes no size.
+  const scope = given.settings['processor.normalize']
+    ? { ...given, settings: { ...given.settings, 'processor.normalize': false } }
+    : given
+  function inputOf(page: number): Input {
+    const store = indexStore(scope, folder, reader.key, page)
+    const counted = <Result>(result: Result) => {
+      onCalls(1)
+      return result
+    }
+    return {
+      reader,
+      page,
+      scope,
+      indexes: { get: (name) => counted(store.get(name)), put: (name, bytes) => counted(store.put(name, bytes)) },
+    }
+  }
   const first = await describe(inputOf(1))
   const { pageCount } = first
   const sizes = known?.version === version && known.sizes.length > 0 ? [...known.sizes] : [sizeOf(first)]
@@ -70,7 +84,8 @@ async function measurePages(
   const unlessUnreadable = (error: unknown) => {
     if (!isUnreadable(error)) throw error
   }
-  let inOnePass = formatNamed(first.format, scope)?.pageSizes
+  const format = formatNamed(first.format, scope)
+  let inOnePass = format?.pageSizes?.bind(format)
   for (report(); sizes.length < pageCount && pageCount <= MAX_PAGES; report()) {
     const page = sizes.length + 1
     const all: (Size | undefined)[] = (await inOnePass?.({ ...inputOf(1), page }).catch(unlessUnreadable)) ?? []
@@ -87,6 +102,7 @@ export async function measure(measuring: MeasureRequest): Promise<void> {
   const { signal } = scope
   const { bytes, ...stat } = await withRetries(signal, () => file.read({ offset: 0, length: HEAD_BYTES }, { signal }))
   scope.meter?.read(bytes.length)
+  measuring.onCalls(unpackingCalls(stat))
   const version = measuring.versionOf(stat.version)
   try {
     if (known?.version === version && isComplete(known)) return onProgress(known)

@@ -66,7 +66,15 @@ async function measureAll(
     try {
       const signal = AbortSignal.any([scope.signal, stop.signal])
       const known = record.get(identifier)
-      await measure({ identifier, file, scope: { ...scope, meter, signal }, versionOf, known, onProgress })
+      await measure({
+        identifier,
+        file,
+        scope: { ...scope, meter, signal },
+        versionOf,
+        known,
+        onProgress,
+        onCalls: count,
+      })
     } catch (error) {
       if (stop.signal.aborted) return
       if (!isUnreadableArchive(error)) throw error

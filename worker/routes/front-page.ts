@@ -13,6 +13,7 @@ import { decodeIdentifier, parseIdentifierList } from '../iiif/path.ts'
 import type { ApiVersion } from '../iiif/version.ts'
 import { sideBySide } from '../presentation/subrequests.ts'
 import { Visitor } from '../serve/visitor.ts'
+import { canList } from '../sources/listing.ts'
 import { browseAsAdministrator, browseAsVisitor, isOpenToBrowsing } from './browse.ts'
 import { type FrontPage, frontMarkup } from './front-markup.ts'
 
@@ -64,7 +65,8 @@ export async function frontPage(c: AppContext, version?: ApiVersion): Promise<Re
   const { settings } = c.var.scope
   requirePublicAuth(c.req.raw, settings)
   const choices = await choicesFor(c)
-  return pageResponse(c, { version, choices, listsFolders: isOpenToBrowsing(settings), forAdministrator: false })
+  const listsFolders = isOpenToBrowsing(settings) && (await canList(c.var.scope))
+  return pageResponse(c, { version, choices, listsFolders, forAdministrator: false })
 }
 
 const asset = (text: string, type: string) => (c: AppContext) =>

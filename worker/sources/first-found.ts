@@ -16,6 +16,7 @@ const tagged = (place: number, version: string) => (place || version[0] === '~' 
 export function firstFound(
   first: StoredFile,
   others: readonly (() => Promise<StoredFile> | StoredFile)[],
+  container?: string,
 ): StreamedFile {
   const places: Promise<StoredFile>[] = [Promise.resolve(first)]
   let current = first
@@ -39,10 +40,7 @@ export function firstFound(
 
   return {
     location: first.location,
-
-    get container() {
-      return current.container
-    },
+    container,
 
     get ignoresRanges() {
       return isStreamed(current) && current.ignoresRanges

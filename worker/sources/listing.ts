@@ -138,3 +138,9 @@ export function identifierOfKey(key: string, scope: Scope): string | undefined {
   if (entry?.kind === 'archive') return `${entry.identifier}/`
   return entry?.kind === 'master' ? entry.identifier : undefined
 }
+
+/** Whether there may be a top folder to list. */
+export async function canList(scope: Scope): Promise<boolean> {
+  if (scope.extensions.sources.some((source) => source.list)) return true
+  return !!(await lookupUnder('', scope).catch(() => undefined))?.store.list
+}

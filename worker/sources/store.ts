@@ -21,26 +21,35 @@ export interface BasicLookup {
   readonly suffix: string
 }
 
-/** The file of that name, or else one whose name is another Unicode spelling of it, or else one of `members`. */
-async function inAnySpelling(store: Store, key: string, members: (() => Promise<StoredFile>)[] = []) {
-  const file = await store.file(key)
-  if (isAscii(key)) return members.length > 0 ? firstFound(file, members) : file
+/** Where else than under its own spelling a key may be stored. The last, which takes listings, is for rare ones. */
+function otherSpellings(store: Store, key: string) {
+  if (isAscii(key)) return { likely: [], rare: [] }
   const spellings = spellingsOf(key)
   const listed = async () => {
     const spelling = store.list && (await listedSpelling(store.list, key))
     if (!spelling || spellings.includes(spelling)) throw notFound()
     return store.file(spelling)
   }
-  return firstFound(file, [...spellings.slice(1).map((spelling) => () => store.file(spelling)), ...members, listed])
+  return { likely: spellings.slice(1).map((spelling) => () => store.file(spelling)), rare: [listed] }
+}
+
+async function inAnySpelling(store: Store, key: string): Promise<StoredFile> {
+  const { likely, rare } = otherSpellings(store, key)
+  return rare.length > 0 ? firstFound(await store.file(key), [...likely, ...rare]) : store.file(key)
 }
 
 /**
  * What a key names: a file in any Unicode spelling, or else a member of an archive on its path.
  * A file that is stored as it is named costs no read more than it would alone.
  */
-export function fileIn(store: Store, key: string, scope: Scope): Promise<StoredFile> {
-  const members = archivePaths(key).map(({ archive, member }) => async () => {
+export async function fileIn(store: Store, key: string, scope: Scope): Promise<StoredFile> {
+  const paths = archivePaths(key)
+  if (paths.length === 0) return inAnySpelling(store, key)
+  const file = await store.file(key)
+  const { likely, rare } = otherSpellings(store, key)
+  const members = paths.map(({ archive, member }) => async () => {
     return memberFile(await inAnySpelling(store, archive), member.normalize(), scope)
   })
-  return inAnySpelling(store, key, members)
+  const container = archivePaths(file.location)[0]?.archive
+  return firstFound(file, [...likely, ...members, ...rare], container)
 }
