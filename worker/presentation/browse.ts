@@ -30,15 +30,14 @@ const folded = (text: string) =>
     .replace(/\p{Diacritic}/gu, '')
     .toLowerCase()
 
-function linkTo(owner: string, resource: string, { scope, visitor }: ClientScope): string | undefined {
-  return scope.settings['endpoint.presentation.enabled'] ? resourceUrl(visitor.root, owner, resource, scope) : undefined
+function linkTo(owner: string, resource: string, { scope, gate }: ClientScope): string | undefined {
+  return scope.settings['endpoint.presentation.enabled'] ? resourceUrl(gate.root, owner, resource, scope) : undefined
 }
 
 async function itemOf(entry: ListEntry, client: ClientScope): Promise<BrowsedItem[]> {
   const { kind } = entry
   if (kind === 'sidecar') return []
-  const cover =
-    kind === 'master' ? await client.visitor.admit(entry.identifier) : (await previewOf(entry, client))?.cover
+  const cover = kind === 'master' ? await client.gate.admit(entry.identifier) : (await previewOf(entry, client))?.cover
   const thumbnail = cover && thumbnailUrl(cover, rulesOf(client.scope.settings))
   return cover ? [{ kind, identifier: ownerOf(entry), name: lastSegment(entry.identifier), thumbnail }] : []
 }
@@ -88,7 +87,7 @@ export async function browseFolder(
   }
 }
 
-/** The masters before and after this one in its folder that the visitor may see, and that folder's manifest. */
+/** The masters before and after this one in its folder that the reader may see, and that folder's manifest. */
 async function neighboursOf(identifier: string, client: ClientScope) {
   const folder = folderPart(identifier)
   const masters = (await readFolder(folder, client)).entries.filter(({ kind }) => kind === 'master')
@@ -96,7 +95,7 @@ async function neighboursOf(identifier: string, client: ClientScope) {
   if (place < 0) return NO_NEIGHBOURS
   async function firstShown(candidates: readonly ListEntry[]): Promise<string | undefined> {
     for (const { identifier } of candidates.slice(0, MAX_SKIPPED))
-      if (await client.visitor.admit(identifier)) return identifier
+      if (await client.gate.admit(identifier)) return identifier
   }
   const [previous, next] = await Promise.all(
     [masters.slice(0, place).reverse(), masters.slice(place + 1)].map(firstShown),
@@ -107,10 +106,10 @@ async function neighboursOf(identifier: string, client: ClientScope) {
 
 /** `name` is as it was typed, perhaps with a page or a scale constraint. */
 export async function browseFile(name: string, listsFolders: boolean, client: ClientScope): Promise<BrowsedFile> {
-  const { scope, visitor } = client
+  const { scope, gate } = client
   const meta = await parseMetaIdentifier(name, scope.settings, new DelegateCaller(scope))
   const identifier = canonicalIdentifier(meta.identifier, scope)
-  const admission = await visitor.admit(identifier)
+  const admission = await gate.admit(identifier)
   if (!admission) throw notFound()
   const wanted = (await admission.locate?.()) ?? { scope, identifier, page: 1, file: await locate(identifier, scope) }
   async function countPages(): Promise<number> {

@@ -1,6 +1,6 @@
 import type { Scope } from '../contracts/scope.ts'
 import { encodeIdentifier } from '../iiif/path.ts'
-import type { Admission } from '../serve/visitor.ts'
+import type { Admission } from '../serve/listing-gate.ts'
 import type { Settings } from '../settings/schema.ts'
 import type { ListingScope } from './folder.ts'
 
@@ -10,7 +10,7 @@ export type AdmittedImage = Pick<Admission, 'id' | 'version' | 'constraint'> & P
 
 /** One client's request for a manifest, a collection or a page of the browser. */
 export interface ClientScope extends ListingScope {
-  readonly visitor: {
+  readonly gate: {
     /** The root of this client's URLs, with the token that it came with. */
     readonly root: string
     admit(identifier: string, page?: number): Promise<AdmittedImage | undefined>

@@ -63,7 +63,7 @@ export async function collectionOf(
   part: number | undefined,
   client: ClientScope,
 ): Promise<PresentationDocument<object>> {
-  const { scope, visitor } = client
+  const { scope, gate } = client
   const owner = asFolder(identifier)
   const { entries, truncated } = await readFolder(owner, client)
   const masters = await sortMasters(
@@ -77,7 +77,7 @@ export async function collectionOf(
     ),
   )
   if (part && part > parts.length) throw nothingToShow()
-  const id = resourceUrl(visitor.root, owner, 'collection.json', scope)
+  const id = resourceUrl(gate.root, owner, 'collection.json', scope)
   let anyCover: AdmittedImage | undefined
 
   function thumbnailOf(cover?: AdmittedImage) {
@@ -89,7 +89,7 @@ export async function collectionOf(
     anyCover ??= cover
     const { label } = await propertiesOf({ ...described, delegate: cover.delegate }, client, { lenient: true })
     return {
-      id: resourceUrl(visitor.root, described.owner, `${type.toLowerCase()}.json`, scope),
+      id: resourceUrl(gate.root, described.owner, `${type.toLowerCase()}.json`, scope),
       type,
       label,
       thumbnail: thumbnailOf(cover),
@@ -99,7 +99,7 @@ export async function collectionOf(
   async function referenceTo(entry: ListEntry): Promise<ObjectReference[]> {
     const described = { owner: ownerOf(entry), siblings: entries }
     if (entry.kind === 'master') {
-      const cover = await visitor.admit(entry.identifier)
+      const cover = await gate.admit(entry.identifier)
       return cover ? [await reference('Manifest', described, cover)] : []
     }
     const preview = await previewOf(entry, client)
@@ -109,11 +109,11 @@ export async function collectionOf(
   }
 
   const items: ObjectReference[] = []
-  const looseCover = !part && masters.firstLoose && (await visitor.admit(masters.firstLoose.identifier))
+  const looseCover = !part && masters.firstLoose && (await gate.admit(masters.firstLoose.identifier))
   if (looseCover) items.push(await reference('Manifest', { owner, entries }, looseCover))
   if (part || parts.length === 1) items.push(...(await sideBySide(parts[(part ?? 1) - 1], referenceTo)).flat())
   else {
-    // The parts' labels name nothing, so it is enough that the visitor may see anything at all.
+    // The parts' labels name nothing, so it is enough that the reader may see anything at all.
     anyCover ??= (await previewOf({ identifier: owner, kind: 'folder' }, client))?.cover
     items.push(
       ...parts.map((_, index) => ({

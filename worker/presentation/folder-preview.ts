@@ -14,7 +14,7 @@ const MAX_ARCHIVES = 3
 const KEPT_SECONDS = 10
 
 export interface FolderPreview {
-  /** The first image that the visitor may see. */
+  /** The first image that the reader may see. */
   readonly cover: AdmittedImage
   /** What is at its own level, or all of an archive. */
   readonly entries: readonly ListEntry[]
@@ -26,7 +26,7 @@ export const isPdfName = (name: string): boolean => /\.pdf$/i.test(name)
 
 export const ownerOf = ({ identifier, kind }: ListEntry): string => (kind === 'archive' ? `${identifier}/` : identifier)
 
-/** What a folder or an archive shows of itself, or undefined if the visitor may see nothing in it. */
+/** What a folder or an archive shows of itself, or undefined if the reader may see nothing in it. */
 export async function previewOf(entry: ListEntry, client: ClientScope): Promise<FolderPreview | undefined> {
   let [mastersLeft, archivesLeft] = [MAX_MASTERS, MAX_ARCHIVES]
   async function read(prefix: string, recursive: boolean): Promise<readonly ListEntry[]> {
@@ -41,7 +41,7 @@ export async function previewOf(entry: ListEntry, client: ClientScope): Promise<
   }
   async function coverAmong(entries: readonly ListEntry[]): Promise<AdmittedImage | undefined> {
     for (const { identifier, kind } of entries) {
-      const cover = kind === 'master' && mastersLeft-- > 0 && (await client.visitor.admit(identifier))
+      const cover = kind === 'master' && mastersLeft-- > 0 && (await client.gate.admit(identifier))
       if (cover) return cover
     }
     for (const archive of entries) {

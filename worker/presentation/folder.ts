@@ -32,7 +32,7 @@ export interface ListingScope {
   readonly scope: Scope
   readonly subrequests: SubrequestLimit
   /** Missing where the work is for no client. */
-  readonly visitor?: { admit(identifier: string): Promise<unknown> }
+  readonly gate?: { admit(identifier: string): Promise<unknown> }
 }
 
 const folders = new MemoryCache<Folder & { readAt: number }>('listings', 6 * MB)
@@ -86,7 +86,7 @@ interface FolderOptions {
 /** What starts with `prefix`, at its own level or at any depth. */
 export async function readFolder(prefix: string, listing: ListingScope, options: FolderOptions = {}): Promise<Folder> {
   const { recursive = false, listings = MAX_LISTINGS, leastSeconds = 0 } = options
-  const { scope, visitor } = listing
+  const { scope, gate } = listing
   const key = memoryKey(scope, `${recursive} ${listings} ${prefix}`)
   const known = scope.cache.read ? folders.get(key) : undefined
   const readAt = Date.now()
@@ -96,7 +96,7 @@ export async function readFolder(prefix: string, listing: ListingScope, options:
     folder = await gather({ prefix, recursive }, listings, listing)
   } catch (error) {
     // That an archive is damaged would tell that it is there.
-    if (!isUnreadableArchive(error) || !visitor || !prefix || (await visitor.admit(prefix))) throw error
+    if (!isUnreadableArchive(error) || !gate || !prefix || (await gate.admit(prefix))) throw error
     return { entries: [], truncated: false }
   }
   const bytes = folder.entries.reduce((sum, { identifier }) => sum + ENTRY_BYTES + identifier.length, 0)

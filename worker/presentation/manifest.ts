@@ -39,15 +39,15 @@ function commonFolder(names: readonly string[]): string {
   return folder
 }
 
-/** The masters whose first page the visitor may see. Only the first admission is kept whole, as each is large. */
-export async function admitMasters(masters: Contents['masters'], { visitor, scope }: ClientScope) {
+/** The masters whose first page the reader may see. Only the first admission is kept whole, as each is large. */
+export async function admitMasters(masters: Contents['masters'], { gate, scope }: ClientScope) {
   let delegate: AdmittedImage['delegate']
   const admitted = await sideBySide(masters, async (master) => {
-    const admission = await visitor.admit(master.identifier)
+    const admission = await gate.admit(master.identifier)
     if (!admission) return []
     delegate ??= admission.delegate
     const locateAgain = async () =>
-      (await (await visitor.admit(master.identifier))?.locate?.())?.file ?? locate(master.identifier, scope)
+      (await (await gate.admit(master.identifier))?.locate?.())?.file ?? locate(master.identifier, scope)
     return [{ ...master, service: serviceOf(admission), locate: locateAgain }]
   })
   return { shown: admitted.flat(), delegate }
@@ -55,7 +55,7 @@ export async function admitMasters(masters: Contents['masters'], { visitor, scop
 
 async function pagesOf(contents: Contents & { truncated: boolean }, client: ClientScope) {
   const { owner, masters, entries } = contents
-  const { visitor, scope } = client
+  const { gate, scope } = client
   const isOverLimit = contents.truncated || masters.length > MAX_PAGES
   let { shown, delegate } = await admitMasters(masters, client)
   if (shown.length > 0 && isOverLimit) throw tooManyPages()
@@ -84,7 +84,7 @@ async function pagesOf(contents: Contents & { truncated: boolean }, client: Clie
   )
   const pages = await sideBySide(candidates, async ({ master, size, number, length }): Promise<ShownPage[]> => {
     const { identifier } = master
-    const admission = number > 1 && size ? await visitor.admit(identifier, number) : undefined
+    const admission = number > 1 && size ? await gate.admit(identifier, number) : undefined
     delegate ??= admission?.delegate
     const service = admission ? serviceOf(admission) : number === 1 && master.service
     if (!size || !service) return []
@@ -101,14 +101,14 @@ export async function manifestOf(
   publicRoot: string,
   client: ClientScope,
 ): Promise<PresentationDocument<ShownPage>> {
-  const { scope, visitor } = client
+  const { scope, gate } = client
   const contents = await contentsOf(identifier, client)
   const { pages, delegate } = await pagesOf(contents, client)
   if (pages.length === 0) throw nothingToShow()
   const rules = rulesOf(scope.settings)
   const head = {
     '@context': CONTEXT,
-    id: resourceUrl(visitor.root, identifier, 'manifest.json', scope),
+    id: resourceUrl(gate.root, identifier, 'manifest.json', scope),
     type: 'Manifest',
     label: undefined,
     thumbnail: [picturesOf(pages[0].service, pages[0].size, rules).thumbnail],

@@ -124,7 +124,7 @@ export async function pageSizes(
     }
   }
 
-  // Another request may be at the same work. Its visitor may see other pages, so what it leaves is done here.
+  // Another request may be at the same work. Its reader may see other pages, so what it leaves is done here.
   let hasLed = false
   for (let round = 0; round < 2 && !hasLed && wanted.some(isDue); round++) {
     const lead = () => {

@@ -9,7 +9,7 @@ import { decodeIdentifier, encodeIdentifier } from '../iiif/path.ts'
 import { browseFile, browseFolder } from '../presentation/browse.ts'
 import type { ClientScope } from '../presentation/client.ts'
 import { SubrequestLimit } from '../presentation/subrequests.ts'
-import { Visitor } from '../serve/visitor.ts'
+import { ListingGate } from '../serve/listing-gate.ts'
 import type { Settings } from '../settings/schema.ts'
 import { canonicalIdentifier } from '../sources/identifier.ts'
 
@@ -18,7 +18,7 @@ const MAX_NAME_LENGTH = 4096
 export const isOpenToBrowsing = (settings: Settings): boolean =>
   settings['endpoint.presentation.enabled'] || settings['endpoint.front_page.browse']
 
-async function answer(c: AppContext, visitor: ClientScope['visitor'], listsFolders: boolean): Promise<Response> {
+async function answer(c: AppContext, gate: ClientScope['gate'], listsFolders: boolean): Promise<Response> {
   const { scope } = c.var
   const { file, folder = '', start = '', from = '0' } = c.req.query()
   if ([file ?? '', folder, start].some(({ length }) => length > MAX_NAME_LENGTH))
@@ -27,7 +27,7 @@ async function answer(c: AppContext, visitor: ClientScope['visitor'], listsFolde
   if (!file && !listsFolders) throw new HttpError(403, 'Browsing is off: see endpoint.presentation.enabled')
 
   const named = (text: string) => decodeIdentifier(encodeURIComponent(text), scope.settings.slash_substitute)
-  const client = { scope, visitor, subrequests: new SubrequestLimit() }
+  const client = { scope, gate, subrequests: new SubrequestLimit() }
   const body = file
     ? await browseFile(named(file), listsFolders, client)
     : await browseFolder(
@@ -37,8 +37,8 @@ async function answer(c: AppContext, visitor: ClientScope['visitor'], listsFolde
   return c.json(body, 200, { 'Cache-Control': 'private, no-cache' })
 }
 
-export const browseAsVisitor = async (c: AppContext): Promise<Response> =>
-  answer(c, await Visitor.of(c), isOpenToBrowsing(c.var.scope.settings))
+export const browseAsReader = async (c: AppContext): Promise<Response> =>
+  answer(c, await ListingGate.of(c), isOpenToBrowsing(c.var.scope.settings))
 
 /** An administrator is told every name. The pictures still come by the public way, where the delegate decides. */
 export function browseAsAdministrator(c: AppContext): Promise<Response> {

@@ -12,9 +12,9 @@ import { mountPath, publicRoot } from '../http/public-url.ts'
 import { decodeIdentifier, parseIdentifierList } from '../iiif/path.ts'
 import type { ApiVersion } from '../iiif/version.ts'
 import { sideBySide } from '../presentation/subrequests.ts'
-import { Visitor } from '../serve/visitor.ts'
+import { ListingGate } from '../serve/listing-gate.ts'
 import { canList } from '../sources/listing.ts'
-import { browseAsAdministrator, browseAsVisitor, isOpenToBrowsing } from './browse.ts'
+import { browseAsAdministrator, browseAsReader, isOpenToBrowsing } from './browse.ts'
 import { type FrontPage, frontMarkup } from './front-markup.ts'
 
 // OpenSeadragon adds a style element and decodes tiles in a worker. Delegates may redirect images to any host, and
@@ -35,11 +35,11 @@ const POLICY = [
 async function choicesFor(c: AppContext): Promise<string[]> {
   const { scope } = c.var
   const { settings } = scope
-  const visitor = await Visitor.of(c)
+  const gate = await ListingGate.of(c)
   async function isShown(choice: string): Promise<boolean> {
     const name = decodeIdentifier(encodeURIComponent(choice), settings.slash_substitute)
     const { identifier, page } = await parseMetaIdentifier(name, settings, new DelegateCaller(scope))
-    return !!(await visitor.admit(identifier, page))
+    return !!(await gate.admit(identifier, page))
   }
   const choices = parseIdentifierList(settings['endpoint.front_page.identifiers'])
   const shown = await sideBySide(choices, (choice) => isShown(choice).catch(() => false))
@@ -74,7 +74,7 @@ const asset = (text: string, type: string) => (c: AppContext) =>
 
 export const frontRoutes = new Hono<AppEnv>()
   .get('/', (c) => frontPage(c))
-  .get('/browse.json', browseAsVisitor)
+  .get('/browse.json', browseAsReader)
   .get('/admin/browse', requireOperator('admin'), (c) =>
     pageResponse(c, { choices: [], listsFolders: true, forAdministrator: true }),
   )

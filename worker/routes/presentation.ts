@@ -14,7 +14,7 @@ import { collectionOf } from '../presentation/collection.ts'
 import { freshSeconds } from '../presentation/folder.ts'
 import { manifestOf, type PresentationDocument } from '../presentation/manifest.ts'
 import { SubrequestLimit } from '../presentation/subrequests.ts'
-import { Visitor } from '../serve/visitor.ts'
+import { ListingGate } from '../serve/listing-gate.ts'
 import { rulesOf } from '../settings/rules.ts'
 import { canonicalIdentifier } from '../sources/identifier.ts'
 
@@ -56,18 +56,18 @@ async function respond(c: AppContext, url: URL, rawIdentifier: string, resource:
   if (rawIdentifier.length > MAX_PATH_LENGTH)
     throw new HttpError(414, `The identifier is longer than ${MAX_PATH_LENGTH} characters`)
 
-  const visitor = await Visitor.of(c)
+  const gate = await ListingGate.of(c)
   const identifier = canonicalIdentifier(decodeIdentifier(rawIdentifier, settings.slash_substitute), scope).replace(
     /\/$/,
     '',
   )
-  const client = { scope, visitor, subrequests: new SubrequestLimit() }
+  const client = { scope, gate, subrequests: new SubrequestLimit() }
   const making: Promise<PresentationDocument> =
     resource === 'manifest'
       ? manifestOf(identifier, publicRoot(c, url), client)
       : collectionOf(identifier, partOf(url), client)
   const document = await making.catch((error) => {
-    if (!(error instanceof HttpError && visitor.personal)) throw error
+    if (!(error instanceof HttpError && gate.personal)) throw error
     throw new HttpError(error.status, error.message, {
       headers: { ...error.headers, 'Cache-Control': 'private, no-cache' },
     })
@@ -80,7 +80,7 @@ async function respond(c: AppContext, url: URL, rawIdentifier: string, resource:
     Vary: 'Accept',
     ETag: `"${digest(type, settingsDigest(settings), rulesOf(settings), document.head, document.sources)}"`,
   })
-  visitor.addCacheHeaders(headers)
+  gate.addCacheHeaders(headers)
   // Images are kept for long, but a page that is added or removed has to show.
   const shortened = (seconds: string) => String(Math.min(Number(seconds), freshSeconds(settings)))
   const cacheControl = headers.get('Cache-Control')
