@@ -18,8 +18,10 @@ const underWay = (server, uuid) => eventually(async () => (await apiJson(server,
 describe('the Prepare task', { concurrency: 3 }, () => {
   test('goes on in alarms after a restart, and leaves a manifest at a few reads', async (t) => {
     const settings = { ...PREPARING, 'endpoint.presentation.enabled': true, 'cache.server.source.pixels_per_run': 3e6 }
-    const options = { images: scratch(t, { ...book, 'flat.png': flat }), state: scratch(t), settings }
+    const options = { state: scratch(t), settings: { ...settings, 'source.static': 'R2Source' } }
     const first = await startServer(options)
+    const bucket = await first.miniflare.getR2Bucket('MASTERS')
+    await Promise.all(Object.entries({ ...book, 'flat.png': flat }).map(([key, bytes]) => bucket.put(key, bytes)))
     const uuid = await startPrepare(first)
     await underWay(first, uuid)
     await first.miniflare.dispose()

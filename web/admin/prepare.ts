@@ -71,7 +71,7 @@ function cardFor({ uuid, origin, prefix, queued_at }: ShownTask) {
   const queued = new Date(queued_at).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' })
   const state = element('span')
   const bar = element('progress', { ariaLabel: 'Masters prepared' })
-  const text = element('p', { className: 'help' })
+  const text = element('p')
   const onclick = () => attempt(() => call(`tasks/${uuid}`, 'DELETE'), 'Cancelled. What was prepared stays.')
   const cancel = element('button', { type: 'button', className: 'danger', onclick }, 'Cancel')
   const buttons = (Object.keys(OUTCOMES) as MasterOutcome[]).map((outcome) => ({
@@ -145,7 +145,7 @@ export function mountPrepare(section: HTMLElement, poll: () => void): void {
     )
   }
   const help =
-    'Opens every master, stores what makes its first served quick, and reports those that are damaged or slow.'
+    'Opens every master, stores what makes its first visit quick, and reports those that are damaged or slow.'
   const form = element(
     'form',
     { className: 'card', onsubmit },

@@ -87,7 +87,8 @@ async function readyJpeg(
   const tiles = runs.flatMap((run) => run.tiles)
   if (tiles.length === 1 && sameSize(tiles[0], request.window))
     return budget.spend(lengthOf(runs), scope.signal, () => store.readGroup(manifest, runs[0]))
-  const locate = () => tiles.map(({ length }) => ({ offset: 0, length }))
+  // Only the lengths are used, but in a TIFF an offset of 0 is that of a tile that was never written.
+  const locate = () => tiles.map(({ length }) => ({ offset: 1, length }))
   const readRanges: ByteReader['readRanges'] = async (_ranges, _spareBytes, lease) =>
     (await store.readGroups(manifest, runs, lease)).flatMap((bytes, index) => tilesIn(runs[index], bytes))
   const grid = { ycbcr: true, channels: channelCount(colour), tile, size: levels[request.level], locate }

@@ -85,7 +85,10 @@ function shapeFrom(master: CachedMaster, kind: string, firstOf: (levels: Level[]
   const levels = levelsOf(description)
   const first = firstOf(levels, !!jpeg)
   const largest = levels[first]
-  const height = largest && TILE_HEIGHTS.find((rows) => rows * largest.width * channelCount(colour) <= MAX_ROW_BYTES)
+  const heightFor = ({ width }: Size) =>
+    TILE_HEIGHTS.find((rows) => rows * width * channelCount(colour) <= MAX_ROW_BYTES)
+  // The overview of a flat master has its pyramid's tiles, so that it can be cut from that.
+  const height = largest && ((description.access === 'sequential' && heightFor(description)) || heightFor(largest))
   if (!height || area(largest) > 0.75 * MAX_TILES * TILE_WIDTH * height) return undefined
   const source = [reader.key, page, description.format, description.width, description.height]
   const decisive = [converted, jpeg, settings['processor.downscale_filter'], settings['processor.downscale_linear']]
