@@ -185,12 +185,17 @@ test('lossy webp is close, and keeps alpha exactly', async () => {
   }
 })
 
-test('no raster that leaves room for one coding of webp is refused for another', () => {
-  for (let rasterBytes = 0; rasterBytes < 70e6; rasterBytes += 1e6) {
-    const size = { width: 2200, height: 1730, channels: 3 }
-    const { bytes } = renderingOf({ ...size, bytes: rasterBytes }, encodingOf('webp', size, { rasterBytes }))
-    assert.ok(bytes <= budget.limit, `${bytes} beside ${rasterBytes}`)
-  }
+test('a raster that leaves room for the leanest coding of a format is never refused for another', () => {
+  for (const [format, width, height, mostBytes] of [
+    ['webp', 2200, 1730, 70e6],
+    ['png', 512, 512, 90e6],
+    ['pdf', 1000, 1000, 87e6],
+  ])
+    for (let rasterBytes = 0; rasterBytes <= mostBytes; rasterBytes += 1e6) {
+      const size = { width, height, channels: 3 }
+      const { bytes } = renderingOf({ ...size, bytes: rasterBytes }, encodingOf(format, size, { rasterBytes }))
+      assert.ok(bytes <= budget.limit, `${format}: ${bytes} beside ${rasterBytes}`)
+    }
 })
 
 test('gif is exact for grays and for up to 256 colours', async () => {

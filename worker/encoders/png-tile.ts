@@ -6,6 +6,7 @@ import { pngFilters } from '../../wasm/png-filter.ts'
 import { holding, type Pixels, rasterOf, sampleCount } from '../raster/bands.ts'
 import type { Raster } from '../raster/raster.ts'
 import { free } from '../runtime/buffers.ts'
+import { roomBeside } from './limits.ts'
 import { deflatedScanlines, scanlineBytes } from './scanlines.ts'
 
 /** A tile of 512 pixels with alpha. */
@@ -15,12 +16,14 @@ const FIRST_CHUNK = 33
 /** In the first byte of a deflate block (RFC 1951 section 3.2.3). Both are zero in one that is stored. */
 const BLOCK_TYPE = 0b110
 
-export const isQuickTile = (raster: Raster): boolean =>
-  sampleCount(raster) <= MAX_SAMPLES && (raster.width * raster.channels) % 4 === 0
-
 /** The most memory that `quickScanlines` holds. */
 export const quickTileBytes = (raster: Raster): number =>
   4 * sampleCount(raster) + pngEncoderBytes(sampleCount(raster)) + scanlineBytes(raster)
+
+export const isQuickTile = (raster: Raster): boolean =>
+  sampleCount(raster) <= MAX_SAMPLES &&
+  (raster.width * raster.channels) % 4 === 0 &&
+  quickTileBytes(raster) <= roomBeside(raster)
 
 const encodeAsRgba = ({ width, height, channels, data }: Pixels) =>
   pngFilters.use((kernel) => {
