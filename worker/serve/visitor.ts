@@ -1,1 +1,0 @@
-export { type Admission, ListingGate as Visitor } from './listing-gate.ts'
