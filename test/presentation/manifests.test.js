@@ -248,6 +248,17 @@ describe('what a reader may not see', () => {
     assert.deepEqual((await front.ask('/')).text.match(/(?<=value=")book[^"]*/g), ['book/f2.jpg'])
   })
 
+  it('stays closed under every Unicode spelling of its name', async () => {
+    for (const folder of ['privé'.normalize('NFD'), 'Kennedy']) server.write(`${folder}/1.jpg`, small)
+    const discreet = clientOf({}, 'discreet')
+    for (const folder of ['priv%C3%A9', 'prive%CC%81', '%E2%84%AAennedy'])
+      for (const [path, refusal] of [
+        [`/iiif/3/${folder}%2F1.jpg/info.json`, 403],
+        [`/presentation/3/${folder}/manifest.json`, 404],
+      ])
+        assert.deepEqual([(await open.ask(path)).status, (await discreet.ask(path)).status], [200, refusal], path)
+  })
+
   it('opens with a signed link, which every service inherits', async () => {
     const key = 'k'.repeat(40)
     const client = clientOf({

@@ -161,7 +161,8 @@ export function sourceSuite(storage, { secrets = [], lists = true } = {}) {
       const identifier = canonicalIdentifier(respell(name), scope)
       if ((await drive(identifier)).stat) assert.equal(identifier, name)
     })
-    await fc.assert(property, { seed: 13, numRuns: 25, endOnFailure: true })
+    const examples = names.map((name) => [name, RESPELLINGS[0]])
+    await fc.assert(property, { seed: 13, numRuns: 25, endOnFailure: true, examples })
   })
 
   if (lists)

@@ -11,6 +11,7 @@ const delegates = {
       return isReduced ? { status_code: 302, scale_numerator: 1, scale_denominator: 2 } : true
     },
   },
+  discreet: { preAuthorize: ({ identifier }) => !/^(privé|Kennedy)\//.test(identifier) },
   describing: {
     getManifestProperties: ({ identifier }) => ({
       label: `About ${identifier}`,
