@@ -11,7 +11,10 @@ import { root, scratch } from '../support/command.js'
 
 const namesIn = (block) => [...block.matchAll(/^([\w.]+) *=/gm)].map(([, name]) => name)
 
-const examples = globSync(['README.md', 'docs/**/*.md'], { cwd: root }).flatMap((page) =>
+// The upgrading guide's examples are for an older project, whose file has no [vars].
+const pages = globSync(['README.md', 'docs/**/*.md'], { cwd: root, exclude: ['docs/guides/upgrading.md'] })
+
+const examples = pages.flatMap((page) =>
   [...readFileSync(join(root, page), 'utf8').matchAll(/^```(?:toml|properties|ini)\n(.*?)^```/gms)]
     .map(([, block]) => ({ page, block }))
     .filter(({ block }) => namesIn(block).some((name) => settingKey(name) || /^[A-Z][A-Z\d_]+$/.test(name))),
