@@ -10,7 +10,7 @@ import { type Edgeloupe, startEdgeloupe } from '../edgeloupe.ts'
 import { ZOOMABLE_MASTERS } from '../masters.ts'
 import type { Options, Row, Suite } from '../report.ts'
 import { using } from '../servers.ts'
-import { get, getTiles, seededRandom, visit } from '../viewer.ts'
+import { get, getTiles, screenAt, seededRandom, visit } from '../viewer.ts'
 
 const READ_DELAY_MS = 40
 const SAMPLE_EVERY_MS = 25
@@ -94,11 +94,11 @@ const preparation = (master: string): Workload => ({
   name: `Preparing a pyramid of ${master}`,
   targetMB: 120,
   masters: [master],
-  async run(server, seed) {
+  async run(server) {
     const ended = () => server.log.some((line) => /Prepared (part of )?a pyramid|preparation of .* stopped/.test(line))
-    await getTiles(server, master, visit(seededRandom(seed))[0], CONNECTIONS)
-    for (const deadline = Date.now() + 120_000; !ended(); await sleep(250))
-      if (Date.now() > deadline) throw new Error(`No pyramid of ${master} was prepared`)
+    await getTiles(server, master, screenAt(0, 0, 1), CONNECTIONS)
+    for (const deadline = Date.now() + 60_000; !ended(); await sleep(250))
+      if (Date.now() > deadline) throw new Error(`No pyramid of ${master} was prepared: ${server.log.join('; ')}`)
   },
 })
 

@@ -184,3 +184,16 @@ test('a lower limit evicts, and a higher one lets waiting work in', async () => 
   account.limit = 200
   assert.ok((await waiting).held)
 })
+
+test('no more tiles are planned while several wait for memory, however long that takes', async (t) => {
+  t.mock.timers.enable({ apis: ['setTimeout', 'Date'], now: later() })
+  const held = await budget.reserve(budget.limit, never())
+  const crowd = Array.from({ length: 100 }, () => inSlot(never(), () => budget.spend(MB, never(), () => {})))
+  for (let second = 0; second < 20; second++) {
+    await new Promise(setImmediate)
+    t.mock.timers.tick(1000)
+  }
+  assert.equal(budget.status.waiting, 6)
+  held.release()
+  await Promise.all(crowd)
+})

@@ -93,6 +93,11 @@ export class Budget {
     return { limit, used, peak: this.#peak, reserved: this.#reserved, waiting: this.#queue.waiters.length, spare }
   }
 
+  /** Large jobs are left out: they wait for each other, which says nothing of how busy the isolate is. */
+  get smallJobsWaiting(): number {
+    return this.#queue.waiters.filter(({ want }) => !this.#isLarge(want.bytes)).length
+  }
+
   /** The most that one piece of work should plan to hold, as a share of the limit. */
   share(fraction: number): number {
     return this.limit * fraction

@@ -6,11 +6,14 @@ import { Queue } from './queue.ts'
 export class Slots {
   readonly #count: number
   readonly #holdMs: number
+  readonly #isBackedUp: () => boolean
   readonly #queue = new Queue<undefined, symbol>(() => this.#reclaim())
   /** Each slot, with the time at which it is over even if the runtime has ended its request. */
   readonly #taken = new Map<symbol, number>()
 
-  constructor(count: number, holdMs: number) {
+  /** While `isBackedUp`, no work starts, however many slots are free. */
+  constructor(count: number, holdMs: number, isBackedUp = () => false) {
+    this.#isBackedUp = isBackedUp
     this.#count = count
     this.#holdMs = holdMs
   }
@@ -26,7 +29,7 @@ export class Slots {
 
   async run<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
     this.#reclaim()
-    const slot = this.#taken.size < this.#count ? this.#take() : await this.#queue.join(undefined, signal)
+    const slot = this.#hasRoom ? this.#take() : await this.#queue.join(undefined, signal)
     const timer = setTimeout(() => this.#end(slot), this.#holdMs)
     try {
       return await work()
@@ -36,6 +39,10 @@ export class Slots {
     }
   }
 
+  get #hasRoom(): boolean {
+    return this.#taken.size < this.#count && !this.#isBackedUp()
+  }
+
   #take(): symbol {
     const slot = Symbol()
     this.#taken.set(slot, isolateNow() + 2 * this.#holdMs)
@@ -43,17 +50,26 @@ export class Slots {
   }
 
   #end(slot: symbol): void {
-    if (this.#taken.delete(slot)) this.#queue.waiters[0]?.admit(this.#take())
+    this.#taken.delete(slot)
+    this.#admitWaiters()
+  }
+
+  #admitWaiters(): void {
+    while (this.waiting > 0 && this.#hasRoom) this.#queue.waiters[0]?.admit(this.#take())
   }
 
   #reclaim(): void {
     const now = isolateNow()
-    for (const [slot, deadline] of this.#taken) if (now >= deadline) this.#end(slot)
+    for (const [slot, deadline] of this.#taken) if (now >= deadline) this.#taken.delete(slot)
+    this.#admitWaiters()
   }
 }
 
+/** With this many tiles planned and waiting for memory, planning more would only fill the heap. */
+const ENOUGH_PLANNED = 6
+
 /** The time is short, so that slow storage or a download holds nobody up. */
-const renderings = new Slots(20, 2000)
+const renderings = new Slots(20, 2000, () => budget.smallJobsWaiting >= ENOUGH_PLANNED)
 
 /**
  * Runs `work` when few others are running. A planned rendering holds lists of blocks that no reservation covers yet,
