@@ -17,7 +17,7 @@ export type {
   Verdict,
 } from './contracts/delegate.ts'
 export type { ByteReader, StoredFile } from './contracts/file.ts'
-export type { Description, Format } from './contracts/format.ts'
+export type { Description, Format, Tone } from './contracts/format.ts'
 export type { Env, Scope } from './contracts/scope.ts'
 export type { ListPage, ListRequest, Source } from './contracts/source.ts'
 export { Coordinator } from './durable-objects.ts'
