@@ -117,3 +117,10 @@ test('what is not read is named', async () => {
   ])
     await assertRefusedAtOnce(anyFormat, Buffer.from(start.padEnd(40, '\0'), 'latin1'), 501, name)
 })
+
+test('a profile that is ignored revises the master, so that no pyramid made through it is used', async () => {
+  const revisionUnder = async (icc) =>
+    (await openBytes(anyFormat, makeTiff(ramp(Number, 8), { tags: { 34675: icc } }))).description.revision
+  assert.ok(await revisionUnder(grayProfile(0)))
+  assert.equal(await revisionUnder(grayProfile(2.2)), undefined)
+})

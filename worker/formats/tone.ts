@@ -9,13 +9,12 @@ import {
   type Tone,
 } from '../contracts/format.ts'
 import { area } from '../geometry.ts'
-import { isLinear } from '../raster/colour/profile.ts'
+import { isLinear, sampledProfile } from '../raster/colour/profile.ts'
 import { budget } from '../runtime/budget.ts'
 import { Lease } from '../runtime/buffers.ts'
 import { pacer } from './shared/feed.ts'
 import { bandRowsFor } from './shared/flat.ts'
 import { PLAIN_TONE, toneTable } from './shared/tone.ts'
-import { lengthBeforeZeros } from './shared/zeroed-tail.ts'
 
 const GAMMA = 2.2
 /** The range is that of the largest level of at most this size, */
@@ -24,8 +23,6 @@ const MEASURED_PIXELS = 4.2e6
 const MAX_MEASURED_PIXELS = 100e6
 /** A range that spans fewer 8-bit levels than this is measured again, more finely. */
 const EXACT_LEVELS = 128
-/** Sound profiles are padded with a few zeros at most. */
-const ZEROED_PROFILE_BYTES = 64
 
 const colourCount = ({ colour }: Description) => channelCount(colour) - Number(colour.alpha)
 
@@ -81,13 +78,14 @@ async function toneOf(master: Master): Promise<Tone | undefined> {
   return linear ? { ...(tone ?? PLAIN_TONE), gamma: GAMMA } : tone
 }
 
-/** The description with its tone, and with a revision if that or a zeroed profile changes what release 0.1.0 showed. */
+/** The description with its tone, and with a revision if that or an ignored profile may change what release 0.1.0 showed. */
 export async function withTone(master: Master): Promise<Description> {
   const { tone: _, ...description } = master.description
   const { colour } = description
   const tone = await toneOf(master)
-  const zeroed = colour.icc && colour.icc.length - lengthBeforeZeros(colour.icc) >= ZEROED_PROFILE_BYTES
-  const revision = [description.revision, zeroed && 'zeroed profile', tone && JSON.stringify(tone)]
+  const { icc, model } = colour
+  const ignored = icc && model !== 'lab' && !(await sampledProfile({ icc, model }, master.scope))
+  const revision = [description.revision, ignored && 'ignored profile', tone && JSON.stringify(tone)]
     .filter(Boolean)
     .join()
   return {

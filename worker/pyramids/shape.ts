@@ -63,7 +63,7 @@ function storedColour(colour: Colour, settings: Settings): Pick<PyramidShape, 'c
 }
 
 /** Settings that act on an output only, and those that version 1 of the key already covers. */
-const NOT_OF_PIXELS = /^processor\.((jpg|webp|tif|jp2)\.|dpi$|background_color|(up|down)scale_|sharpen|embed_color)/
+const NOT_OF_PIXELS = /^processor\.((jpg|png|webp|tif|jp2)\.|dpi$|background_color|(up|down)scale_|sharpen|embed_color)/
 const PIXEL_SETTINGS = Object.keys(fields).filter(
   (key) => key.startsWith('processor.') && fields[key].changesBytes && !NOT_OF_PIXELS.test(key),
 ) as (keyof Settings)[]

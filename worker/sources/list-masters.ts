@@ -18,7 +18,7 @@ export interface MasterPage {
 }
 
 /** Storage's cursor, and how far its page has been gone through: the entry to go on with, and that archive's member. */
-interface WalkCursor {
+interface ListingCursor {
   readonly page?: string
   readonly entry?: string
   readonly member?: string
@@ -46,7 +46,7 @@ function from(identifier: string | undefined, entries: ListEntry[]): ListEntry[]
  */
 export async function listMasters(request: { prefix: string; cursor?: string }, scope: Scope): Promise<MasterPage> {
   const prefix = canonicalIdentifier(request.prefix, scope)
-  const position: WalkCursor = JSON.parse(request.cursor ?? '{}')
+  const position: ListingCursor = JSON.parse(request.cursor ?? '{}')
   const listed = await listEntries({ prefix, recursive: true, cursor: position.page }, scope)
   const page: MasterPage = { masters: [], unreadable: [] }
   const until = (entry: ListEntry, member?: ListEntry) => ({
