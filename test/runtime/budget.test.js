@@ -113,7 +113,7 @@ test('a download that waits for another holds up no tile, and downloads leave ti
 })
 
 test('a crowd plans twenty at a time, and slow work gives up its turn', async (t) => {
-  t.mock.timers.enable({ apis: ['setTimeout', 'Date'] })
+  t.mock.timers.enable({ apis: ['setInterval', 'Date'], now: later() })
   const settle = () => new Promise(setImmediate)
   const finishers = []
   const crowd = Array.from({ length: 30 }, () => inSlot(never(), () => new Promise((done) => finishers.push(done))))
@@ -186,7 +186,7 @@ test('a lower limit evicts, and a higher one lets waiting work in', async () => 
 })
 
 test('no more tiles are planned while several wait for memory, however long that takes', async (t) => {
-  t.mock.timers.enable({ apis: ['setTimeout', 'Date'], now: later() })
+  t.mock.timers.enable({ apis: ['setInterval', 'Date'], now: later() })
   const held = await budget.reserve(budget.limit, never())
   const crowd = Array.from({ length: 100 }, () => inSlot(never(), () => budget.spend(MB, never(), () => {})))
   for (let second = 0; second < 20; second++) {

@@ -30,11 +30,9 @@ export class Slots {
   async run<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
     this.#reclaim()
     const slot = this.#hasRoom ? this.#take() : await this.#queue.join(undefined, signal)
-    const timer = setTimeout(() => this.#end(slot), this.#holdMs)
     try {
       return await work()
     } finally {
-      clearTimeout(timer)
       this.#end(slot)
     }
   }
@@ -45,7 +43,7 @@ export class Slots {
 
   #take(): symbol {
     const slot = Symbol()
-    this.#taken.set(slot, isolateNow() + 2 * this.#holdMs)
+    this.#taken.set(slot, isolateNow() + this.#holdMs)
     return slot
   }
 

@@ -43,7 +43,7 @@ export const caches = {
     'cache.server.source.ttl_seconds': integer({
       default: THIRTY_DAYS,
       max: TEN_YEARS,
-      help: 'Seconds that prepared pyramids are kept. 0 keeps them until purged.',
+      help: 'Seconds that an overview or a prepared pyramid outlasts its last use. 0 keeps it until purged.',
     }),
     'cache.server.info.enabled': boolean({
       default: true,
