@@ -13,8 +13,9 @@ const far = { counted: true, bucket: true, readDelay: 40 }
 
 before(() => makeMasters(folder, MASTERS))
 
-test('seven viewers keep the isolate under 96 MB, garbage included', async () => {
+test('seven viewers keep the isolate under 96 MB, garbage included', async (t) => {
   const weight = await weighUnder(zooming(7, MASTERS), { folder, seed: 1 }, SMALL_YOUNG_GENERATION)
+  t.diagnostic(JSON.stringify(weight))
   assert.ok(weight.wasm > 0 && weight.total <= 96e6, JSON.stringify(weight))
 })
 

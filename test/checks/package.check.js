@@ -47,7 +47,7 @@ async function servesTiles(t, cwd, ...command) {
     const expected = await toPixels(original.extract({ left: 512, top: 0, width: 512, height: 512 }))
     assert.ok(psnr(await pixels('/iiif/3/page.tif/512,0,512,512/max/0/default.jpg'), expected) > 28)
     assert.equal((await pixels('/iiif/2/other.jp2/0,0,1024,1024/256,/0/default.webp')).height, 256)
-    assert.match(await (await fetch(url)).text(), /page\.tif/)
+    assert.match(await (await fetch(`${url}/browse.json?folder=`)).text(), /page\.tif/)
   } finally {
     // Only npm is told, as a process manager would.
     child.kill()

@@ -49,7 +49,7 @@ describe('the life of a pyramid', { concurrency: 4 }, () => {
 
   test('goes on where the last run stopped, and serves the rows it has', () =>
     withServer(
-      { files, settings: { 'cache.server.source.pixels_per_run': 1_000_000, 'cache.server.revalidate_seconds': 3600 } },
+      { files, settings: { 'cache.server.source.pixels_per_run': 1_500_000, 'cache.server.revalidate_seconds': 3600 } },
       async (server) => {
         const expected = await server.bytes(TILE)
         await eventually(() => logged(server, /^Prepared part of/).length)
@@ -57,7 +57,7 @@ describe('the life of a pyramid', { concurrency: 4 }, () => {
         const first = (await storedKeys(server)).find((key) => key.endsWith('/0/0/0'))
         const { uploaded } = await bucket.head(first)
         await setFaults(server, { FILES: 'stall' })
-        assert.deepEqual(await server.bytes(TILE), expected)
+        assert.deepEqual(await server.bytes(TILE, { signal: AbortSignal.timeout(30_000) }), expected)
         await setFaults(server)
         await prepare(server, TILE)
         assert.deepEqual((await bucket.head(first)).uploaded, uploaded)
@@ -111,7 +111,7 @@ describe('the life of a pyramid', { concurrency: 4 }, () => {
         await sleep(1000)
         await (await bucketOf(server))[value ? 'put' : 'delete'](key, value)
         assert.deepEqual((await fetchAndTrace(server, TILE)).body, expected)
-        await eventually(() => completions(server) === 2)
+        await eventually(async () => (await server.bytes(TILE)) && completions(server) === 2)
         const { body, fromCopy } = await fetchAndTrace(server, TILE)
         assert.ok(fromCopy && body.equals(expected))
       }))

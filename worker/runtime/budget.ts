@@ -115,11 +115,6 @@ export class Budget {
     return true
   }
 
-  /** Like `makeRoom`, for memory that is only worth having. */
-  makeRoomForSpare(bytes: number): boolean {
-    return this.makeRoom(bytes)
-  }
-
   /** Reserves at once or not at all. */
   tryReserve(bytes: number, signal?: AbortSignal): Reservation | undefined {
     return this.makeRoom(bytes) ? this.#watched(this.#take(bytes, false), signal) : undefined

@@ -50,7 +50,7 @@ export class MemoryCache<Value> implements Spare {
     const bytes = valueBytes + key.length + ENTRY_OVERHEAD
     if (bytes > this.maxBytes) return
     while (this.bytes + bytes > this.maxBytes) this.evict()
-    if (!budget.makeRoomForSpare(bytes)) return
+    if (!budget.makeRoom(bytes)) return
     this.#entries.set(key, { value, bytes })
     this.bytes += bytes
   }

@@ -134,7 +134,7 @@ export class SlabCache<Note = undefined> implements Spare {
       unused?.lease.release()
       unused = this.#emptyOldest()
     }
-    const fits = budget.makeRoomForSpare(slabBytes)
+    const fits = budget.makeRoom(slabBytes)
     const reusable = fits && unused && holderCount(unused.memory.buffer) === 1 ? unused : undefined
     if (!reusable) unused?.lease.release()
     if (!fits) return undefined

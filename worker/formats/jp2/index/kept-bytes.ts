@@ -126,7 +126,7 @@ class KeptBytes implements Spare {
   add(key: string, keeper: KeptPackets): void {
     if (keeper.blocks.length === 0) return
     while (this.#kept.length > 0 && this.bytes + keeper.bytes > this.maxBytes) this.evict()
-    if (!budget.makeRoomForSpare(keeper.bytes)) return
+    if (!budget.makeRoom(keeper.bytes)) return
     const lease = new Lease()
     for (const { bytes } of keeper.blocks) lease.hold(bytes)
     this.#kept.push({ key, keeper, lease, until: Date.now() + KEPT_MS })

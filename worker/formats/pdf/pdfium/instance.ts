@@ -37,7 +37,7 @@ class SharedPdfium implements Spare {
       return
     }
     this.#kept = undefined
-    if (bytes <= budget.share(MOST_KEPT) && budget.makeRoomForSpare(bytes)) this.#kept = pdfium
+    if (bytes <= budget.share(MOST_KEPT) && budget.makeRoom(bytes)) this.#kept = pdfium
     else noteDropped(pdfium.memory, bytes)
   }
 
