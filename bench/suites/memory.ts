@@ -126,7 +126,12 @@ export async function weighUnder(workload: Workload, options: Pick<Options, 'fol
     return await using(startEdgeloupe(folder, { ...far, weighed: true, v8Flags, settings }), async (server) => {
       const scales = await server.scales()
       const work = workload.run(server, options.seed)
-      return heaviestDuring(work, scales.withGarbage, SAMPLE_EVERY_MS).finally(scales.close)
+      // The stand-in for production keeps a record of each request until it is asked, which no deployment would hold.
+      const emptying = setInterval(() => server.usage().catch(() => {}), 10 * SAMPLE_EVERY_MS)
+      return heaviestDuring(work, scales.withGarbage, SAMPLE_EVERY_MS).finally(() => {
+        clearInterval(emptying)
+        scales.close()
+      })
     })
   } finally {
     if (made) rmSync(folder, { recursive: true })

@@ -112,19 +112,19 @@ test('a download that waits for another holds up no tile, and downloads leave ti
   assert.equal(account.status.reserved, 45)
 })
 
-test('a crowd plans twenty at a time, and slow work gives up its turn', async (t) => {
+test('a crowd plans twelve at a time, and slow work gives up its slot', async (t) => {
   t.mock.timers.enable({ apis: ['setInterval', 'Date'], now: later() })
   const settle = () => new Promise(setImmediate)
   const finishers = []
-  const crowd = Array.from({ length: 30 }, () => inSlot(never(), () => new Promise((done) => finishers.push(done))))
+  const crowd = Array.from({ length: 20 }, () => inSlot(never(), () => new Promise((done) => finishers.push(done))))
   await settle()
-  assert.equal(finishers.length, 20)
+  assert.equal(finishers.length, 12)
   finishers[0]()
   await settle()
-  assert.equal(finishers.length, 21)
+  assert.equal(finishers.length, 13)
   t.mock.timers.tick(2000)
   await settle()
-  assert.equal(finishers.length, 30)
+  assert.equal(finishers.length, 20)
   for (const finish of finishers) finish()
   await Promise.all(crowd)
 })
@@ -193,7 +193,7 @@ test('no more tiles are planned while several wait for memory, however long that
     await new Promise(setImmediate)
     t.mock.timers.tick(1000)
   }
-  assert.equal(budget.status.waiting, 6)
+  assert.equal(budget.status.waiting, 2)
   held.release()
   await Promise.all(crowd)
 })

@@ -36,7 +36,7 @@ export function decodeRecord(text: string): InfoRecord | undefined {
 }
 
 /** Formats keep the indexes they use in a form of their own. This covers the minute for which KV repeats a miss. */
-const recentIndexes = new MemoryCache<Uint8Array>('stored indexes', 4 * MB)
+const recentIndexes = new MemoryCache<Uint8Array>('stored indexes', 2 * MB)
 
 /** The indexes of one page. `folder` is where the master's descriptions are stored. */
 export function indexStore(scope: Scope, folder: string, readerKey: string, page: number): IndexStore {

@@ -24,7 +24,7 @@ const MAX_HEAD_BYTES = 4 * MB
 const BLOCK_BYTES = 128 << 10
 
 /** The start of each object, as far as it was read, by its ETag. */
-const heads = new SlabCache('overviews', 6 * MB)
+const heads = new SlabCache('overviews', 4.3 * MB)
 /** Where the groups start in the object of each manifest. */
 const starts = new WeakMap<Manifest, number>()
 

@@ -64,10 +64,10 @@ export class Slots {
 }
 
 /** With this many tiles planned and waiting for memory, planning more would only fill the heap. */
-const ENOUGH_PLANNED = 6
+const ENOUGH_PLANNED = 2
 
 /** The time is short, so that slow storage or a download holds nobody up. */
-const renderings = new Slots(20, 2000, () => budget.smallJobsWaiting >= ENOUGH_PLANNED)
+const renderings = new Slots(12, 2000, () => budget.smallJobsWaiting >= ENOUGH_PLANNED)
 
 /**
  * Runs `work` when few others are running. A planned rendering holds lists of blocks that no reservation covers yet,

@@ -19,7 +19,7 @@ interface CachedRange extends ByteRange {
   readonly key: string
 }
 
-const blocks = new SlabCache('source blocks', 6.5 * MB, MAX_BLOCK_BYTES)
+const blocks = new SlabCache('source blocks', 5.4 * MB, MAX_BLOCK_BYTES)
 const cells = new MemoryCache<readonly CachedRange[]>('source block lists', 0.5 * MB)
 
 const cellOf = (offset: number) => Math.floor(offset / MAX_BLOCK_BYTES)

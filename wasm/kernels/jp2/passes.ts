@@ -208,9 +208,9 @@ function rawPass(kind: i32, half: u32): void {
 
 /**
  * Decodes the passes of one codeword segment, from `first` up to `end`. Pass 0 is in bit-plane `topPlane`, which is
- * at most 29. False if a segmentation symbol shows damage.
+ * at most 29. Returns `end`, or the pass whose segmentation symbol is wrong.
  */
-export function decodePasses(data: usize, length: usize, first: i32, end: i32, topPlane: i32): bool {
+export function decodePasses(data: usize, length: usize, first: i32, end: i32, topPlane: i32): i32 {
   if (first === 0) {
     clearGroups()
     resetContexts()
@@ -226,9 +226,9 @@ export function decodePasses(data: usize, length: usize, first: i32, end: i32, t
     else if (kind < 2) codedPass(kind, half)
     else {
       cleanupPass(half)
-      if (style & SEGMENT_SYMBOLS && !hasSegmentSymbol()) return false
+      if (style & SEGMENT_SYMBOLS && !hasSegmentSymbol()) return pass
     }
     if (style & RESET) resetContexts()
   }
-  return true
+  return end
 }

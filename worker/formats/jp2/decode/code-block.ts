@@ -68,7 +68,7 @@ export interface BlockBuffers {
   readonly source: { copy(offset: number, length: number, to: Uint8Array, at: number): void }
 }
 
-export const decodedBlocks = new SlabCache<BlockPacking>('JPEG 2000 blocks', 16 * MB)
+export const decodedBlocks = new SlabCache<BlockPacking>('JPEG 2000 blocks', 8 * MB)
 
 /** A cached block is used only if it is exactly what decoding would give, so the cache never changes a pixel. */
 export function cachedBlock(key: string, { skip }: Quantizer, lease?: Lease): DecodedBlock | undefined {
@@ -134,14 +134,19 @@ function load(
 function decodeClassic(buffers: BlockBuffers, block: CodeBlock): number {
   const { contributions, subband } = block
   const { blockStyle } = subband.resolution.coding
-  const topPlane = ((total(contributions, 0) + 1) / 3) | 0
+  const passes = total(contributions, 0)
+  const topPlane = ((passes + 1) / 3) | 0
+  // Encoders can end a layer a byte early, which spoils the last segmentation symbol of a block that stops there.
+  const stopsEarly = passes < 3 * (subband.quantizer.planes - block.zeroPlanes) - 2
+  const checkedPasses = stopsEarly ? passes - 3 : passes
   for (let at = 0, pass = 0; at < contributions.length; ) {
     const start = at
     const firstPass = pass
     for (const end = segmentEnd(blockStyle, pass); at < contributions.length && pass < end; at += 3)
       pass += contributions[at]
     const length = load(buffers, contributions, start, at)
-    if (!buffers.kernel.exports.decodePasses(buffers.codeword, length, firstPass, pass, topPlane)) throw damaged()
+    const reached = buffers.kernel.exports.decodePasses(buffers.codeword, length, firstPass, pass, topPlane)
+    if (reached < Math.min(pass, checkedPasses)) throw damaged()
   }
   return subband.quantizer.planes - block.zeroPlanes - 1 - topPlane
 }
