@@ -5,7 +5,7 @@ export const CONNECTIONS = 6
 
 /** Gaps up to this size cost less to read than a request does, even from a local disk. */
 export const SMALL_GAP = 16 << 10
-/** Gaps up to this size cost less to read than a turn in the queue for a connection. */
+/** Gaps up to this size cost less to read than a wait for a connection. */
 export const LARGE_GAP = 256 << 10
 /** Gaps may add this many bytes for each byte that is wanted. */
 const WASTE_RATIO = 2.5

@@ -33,12 +33,12 @@ export const processor = {
     'processor.normalize': boolean({
       default: false,
       changesBytes: true,
-      help: 'Stretch gray and RGB masters so that their darkest sample is black and their lightest white. It suits dark scientific images. One range is measured for the whole image when it is first opened.',
+      help: 'Stretch grey and RGB masters so that their darkest sample is black and their lightest white. It suits dark scientific images. One range is measured for the whole image when it is first opened.',
     }),
     'processor.embed_color_profile': boolean({
       default: false,
       changesBytes: true,
-      help: "Keep a master's RGB or gray samples and embed its ICC profile, instead of converting to sRGB.",
+      help: "Keep a master's RGB or grey samples and embed its ICC profile, instead of converting to sRGB.",
     }),
   },
 } satisfies Group
