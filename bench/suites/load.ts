@@ -2,7 +2,9 @@ import { createHash } from 'node:crypto'
 import { once } from 'node:events'
 import { connect } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { Client } from '../../cli/doctor/client.ts'
 import { MB } from '../../worker/runtime/budget.ts'
+import type { Task } from '../../worker/state/task.ts'
 import { type Edgeloupe, startEdgeloupe } from '../edgeloupe.ts'
 import { ZOOMABLE_MASTERS } from '../masters.ts'
 import type { Options, Row, Suite } from '../report.ts'
@@ -14,6 +16,8 @@ const CONNECTIONS = 6
 const VISITS_A_MASTER = 4
 /** The share of tiles that a viewer gives up on, as when it pans away. */
 const ABANDONED = 0.05
+
+const API = { 'endpoint.api.enabled': 'true', 'endpoint.api.secret': 'benchmark' }
 
 type Visit = { master: string; screens: ReturnType<typeof visit> }
 
@@ -29,17 +33,30 @@ async function abandon(address: string, afterMs: number): Promise<void> {
   socket.resetAndDestroy()
 }
 
-/** Every tile of every visit, as a server with nothing else to do renders it. */
-const expectedTiles = (visits: Visit[], folder: string) =>
-  using(startEdgeloupe(folder), async (server) => {
-    const hashes = new Map<string, string>()
-    for (const { master, screens } of visits)
-      for (const { tile, body } of await getTiles(server, master, screens.flat()))
-        hashes.set(`${master}/${tilePath(tile)}`, hash(body))
-    return hashes
-  })
+const tilesFrom = async (server: Edgeloupe, visits: Visit[]): Promise<string[]> => {
+  const found: string[] = []
+  for (const { master, screens } of visits)
+    for (const { tile, body } of await getTiles(server, master, screens.flat()))
+      found.push(`${master}/${tilePath(tile)} ${hash(body)}`)
+  return found
+}
 
-async function crowd(server: Edgeloupe, visits: Visit[], expected: Map<string, string>, options: Options) {
+/** Every tile of every visit as an idle server renders it: from the master, and from its overview, whose bytes differ. */
+async function expectedTiles(visits: Visit[], folder: string): Promise<Set<string>> {
+  const direct = startEdgeloupe(folder, { settings: { 'cache.server.source.enabled': 'false' } })
+  const fromMasters = await using(direct, (server) => tilesFrom(server, visits))
+  const fromOverviews = await using(startEdgeloupe(folder, { settings: API }), async (server) => {
+    const client = new Client(new URL(server.endpoint).origin, `admin:${API['endpoint.api.secret']}`)
+    for (const prefix of new Set(visits.map(({ master }) => master))) {
+      const { uuid } = await client.api<Task>('/tasks', { verb: 'Prepare', prefix })
+      while (!(await client.api<Task>(`/tasks/${uuid}`)).stopped_at) await sleep(200)
+    }
+    return tilesFrom(server, visits)
+  })
+  return new Set([...fromMasters, ...fromOverviews])
+}
+
+async function crowd(server: Edgeloupe, visits: Visit[], expected: Set<string>, options: Options) {
   const random = seededRandom(options.seed)
   const end = Date.now() + options.seconds * 1000
   const tally = { right: 0, wrong: 0, abandoned: 0, failed: 0 }
@@ -47,7 +64,7 @@ async function crowd(server: Edgeloupe, visits: Visit[], expected: Map<string, s
     if (random() < ABANDONED)
       return abandon(`${server.endpoint}/${master}/${path}`, random() * 500).then(() => tally.abandoned++)
     try {
-      tally[hash(await get(server, master, path)) === expected.get(`${master}/${path}`) ? 'right' : 'wrong']++
+      tally[expected.has(`${master}/${path} ${hash(await get(server, master, path))}`) ? 'right' : 'wrong']++
     } catch (error) {
       tally.failed++
       console.error((error as Error).message)
