@@ -11,6 +11,7 @@ import { counted, masterBar } from '../progress.ts'
 import { localModules } from '../serve/entry.ts'
 import { startLocalServer } from '../serve/local-server.ts'
 import { parseAssignments } from '../settings.ts'
+import { printable } from '../terminal.ts'
 
 const POLL_MS = 200
 /** Of the masters that share a remedy, this many are named. */
@@ -40,9 +41,6 @@ async function finished(client: Client): Promise<Task> {
     bar.stop()
   }
 }
-
-/** Names and reasons come from files, which must not drive the terminal. */
-const printable = (line: string) => line.replace(/\p{Cc}/gu, '\uFFFD')
 
 function findingLines(findings: readonly MasterFinding[]): string[] {
   const having = (wanted: string) => findings.filter(({ outcome }) => outcome === wanted)

@@ -2,6 +2,7 @@ import type { Diagnosis, Status } from '../../worker/admin/reports.ts'
 import { Client } from '../doctor/client.ts'
 import { bindingFindings, type Finding, settingFindings, storageFinding, storeFindings } from '../doctor/findings.ts'
 import { visit } from '../doctor/visit.ts'
+import { printable } from '../terminal.ts'
 
 export interface DoctorOptions {
   identifier?: string
@@ -29,8 +30,7 @@ export async function doctor(url: string, { identifier, user, json }: DoctorOpti
     ...settingFindings(await client.api('/configuration')),
   ]
   const lines = [`Edgeloupe ${status.application.version} at ${client.root}`, ...findings.flatMap(linesOf)]
-  // Much of this is the server's word, which must not drive the terminal.
-  const text = lines.map((line) => line.replace(/\p{Cc}/gu, '\uFFFD')).join('\n')
+  const text = lines.map(printable).join('\n')
   console.log(json ? JSON.stringify(findings, null, 2) : text)
   if (findings.some(({ level }) => level === 'problem')) process.exitCode = 1
 }

@@ -8,6 +8,7 @@ import { formatBytes } from '../progress.ts'
 import { localModules } from '../serve/entry.ts'
 import { startLocalServer } from '../serve/local-server.ts'
 import { parseAssignments } from '../settings.ts'
+import { printable } from '../terminal.ts'
 
 export interface InspectOptions {
   page: number
@@ -41,8 +42,7 @@ function reportText({ identifier, facts, levels, tileSize, advice }: Report): st
     advice.length > 0 ? 'To make it faster' : 'It is well laid out.',
     ...advice.map((line) => `  - ${line}`),
   ]
-  // Some of this comes from the file, which must not drive the terminal.
-  return lines.map((line) => line.replace(/\p{Cc}/gu, '\uFFFD')).join('\n')
+  return lines.map(printable).join('\n')
 }
 
 /** Asks the real Worker, so that the report is the control panel's. */

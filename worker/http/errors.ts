@@ -6,7 +6,7 @@ import { HttpError } from '../errors.ts'
 import type { AppContext } from './context.ts'
 
 /** What nginx logs for a client that left. Nobody receives it. */
-const CLIENT_GONE = 499
+export const CLIENT_GONE = 499
 
 export const reasonPhrase = (status: number): string => STATUS_CODES[status] ?? 'Error'
 

@@ -5,14 +5,19 @@ import { tileGrid } from '../iiif/grid.ts'
 import type { Plan } from '../iiif/plan.ts'
 import { rulesOf } from '../settings/rules.ts'
 
-/** A viewer asks for its top tiles as `full` too: they are the levels that fit in one tile of the grid. */
-function isWholeImage({ description, scope }: Master, { region, size, scaleFactor }: Plan): boolean {
+/** Whether the plan is on the grid that info.json offers, and no larger than one of its tiles. */
+export function isViewerTile({ description, scope }: Master, { size, scaleFactor }: Plan): boolean {
+  if (!scaleFactor) return false
   const { width, height, levels, orientation } = description
-  if (!sameSize(region, uprightSize(description, orientation))) return false
-  if (!scaleFactor) return true
   const grid = tileGrid({ width, height, tile: levels[0].tile }, 3, rulesOf(scope.settings))
   const tile = uprightSize(grid.tile, orientation)
-  return size.width > tile.width || size.height > tile.height
+  return size.width <= tile.width && size.height <= tile.height
+}
+
+/** A viewer asks for its top tiles as `full` too: they are the levels that fit in one tile of the grid. */
+function isWholeImage(master: Master, plan: Plan): boolean {
+  const { description } = master
+  return sameSize(plan.region, uprightSize(description, description.orientation)) && !isViewerTile(master, plan)
 }
 
 export const encodeRequestFor = (master: Master, plan: Plan): EncodeRequest => ({

@@ -1,9 +1,8 @@
 import type { Master } from '../contracts/format.ts'
 import type { RequestKind } from '../contracts/meter.ts'
 import { area, uprightSize } from '../geometry.ts'
-import { tileGrid } from '../iiif/grid.ts'
 import type { Plan } from '../iiif/plan.ts'
-import { rulesOf } from '../settings/rules.ts'
+import { isViewerTile } from '../render/encode-request.ts'
 
 /** Up to the preview on an item's page. */
 const SMALL_PIXELS = 1024 * 1024
@@ -14,18 +13,16 @@ const SMALL_DECODED_PIXELS = 4 * SMALL_PIXELS
  * Viewers' tiles and pictures of the whole that are small are never `large`, whatever they cost. Any other image is
  * large if it is itself, or if much has to be decoded for it.
  */
-export function kindOf({ description, scope }: Master, { region, size, scaleFactor }: Plan): RequestKind {
+export function kindOf(master: Master, plan: Plan): RequestKind {
+  const { description } = master
+  const { region, size } = plan
   const { width, height, levels, orientation } = description
   const upright = uprightSize(description, orientation)
   const side = Math.min(width, height)
   const whole = area(region) === area(upright) || (region.width === side && region.height === side)
   const small = area(size) <= SMALL_PIXELS
   if (whole && small) return 'thumbnail'
-  if (scaleFactor) {
-    const grid = tileGrid({ width, height, tile: levels[0].tile }, 3, rulesOf(scope.settings))
-    const tile = uprightSize(grid.tile, orientation)
-    if (size.width <= tile.width && size.height <= tile.height) return 'tile'
-  }
+  if (isViewerTile(master, plan)) return 'tile'
   const reduction = Math.sqrt(area(region) / area(size))
   const { scale } = levels.findLast((level) => level.scale <= reduction) ?? levels[0]
   return small && area(region) / scale ** 2 <= SMALL_DECODED_PIXELS ? 'tile' : 'large'

@@ -1,13 +1,11 @@
 import type { MiddlewareHandler } from 'hono'
 import type { Meter, RequestKind } from '../contracts/meter.ts'
 import type { AppEnv } from '../http/context.ts'
+import { CLIENT_GONE } from '../http/errors.ts'
 import type { Settings } from '../settings/schema.ts'
 import { identifierToKeep, siteToKeep, textToKeep } from './names.ts'
 import { reporter } from './reporter.ts'
 import { addRequests } from './tally.ts'
-
-/** What the log has for a client that left, which is nobody's failure. */
-const CLIENT_GONE = 499
 
 /** A request's work is the larger of the pixels that it decodes and those that it writes. */
 class RequestMeter implements Meter {
