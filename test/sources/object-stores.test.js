@@ -1,16 +1,17 @@
 import assert from 'node:assert/strict'
 import { spawn } from 'node:child_process'
-import { createHmac, randomBytes } from 'node:crypto'
+import { createHmac } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { createInterface } from 'node:readline'
 import { after, describe, it } from 'node:test'
 import { CACHE_PREFIX } from '../../worker/cache-prefix.ts'
 import { encodeKey } from '../../worker/sources/keys.ts'
+import { randomBytes } from '../support/make/samples.js'
 import { sourceSuite } from '../support/source-suite.js'
 import { startSwitchboard } from '../support/switchboard.js'
 
-const S3_KEYS = { accessKeyId: 'test-key-id', secretAccessKey: randomBytes(20).toString('hex') }
-const AZURE_KEY = randomBytes(32).toString('base64')
+const S3_KEYS = { accessKeyId: 'test-key-id', secretAccessKey: randomBytes(20, 1).toString('hex') }
+const [AZURE_KEY, WRONG_KEY] = [2, 3].map((seed) => randomBytes(32, seed).toString('base64'))
 
 async function startAzurite() {
   const main = createRequire(import.meta.url).resolve('azurite/dist/src/blob/main.js')
@@ -34,10 +35,10 @@ async function startAzurite() {
 }
 
 /** An account SAS, which the tests also write with. */
-function sasToken(permissions) {
+function sasToken(permissions, key = AZURE_KEY) {
   const fields = { sp: permissions, ss: 'b', srt: 'co', se: '2099-01-01T00:00:00Z', sv: '2019-12-12' }
   const message = ['library', fields.sp, fields.ss, fields.srt, '', fields.se, '', '', fields.sv, ''].join('\n')
-  const sig = createHmac('sha256', Buffer.from(AZURE_KEY, 'base64')).update(message).digest('base64')
+  const sig = createHmac('sha256', Buffer.from(key, 'base64')).update(message).digest('base64')
   return `${new URLSearchParams({ ...fields, sig })}`
 }
 
@@ -97,10 +98,11 @@ async function azurePut(path, query, init) {
   assert.equal(response.status, 201, await response.text())
 }
 
-for (const [container, credential] of [
-  ['keyed', { 'AzureStorageSource.account_key': AZURE_KEY }],
-  ['shared', { 'AzureStorageSource.sas_token': `?${sasToken('rl')}` }],
+for (const [container, credentialFrom] of [
+  ['keyed', (key) => ({ 'AzureStorageSource.account_key': key })],
+  ['shared', (key) => ({ 'AzureStorageSource.sas_token': `?${sasToken('rl', key)}` })],
 ]) {
+  const credential = credentialFrom(AZURE_KEY)
   await azurePut(container, 'restype=container&')
   describe(`AzureStorageSource with ${Object.keys(credential)}`, () => {
     const account = {
@@ -118,8 +120,7 @@ for (const [container, credential] of [
     sourceSuite(() => ({ client, put }), { secrets: [AZURE_KEY, 'sig='] })
 
     it('is refused with a wrong credential', async () => {
-      const [[name, value]] = Object.entries(credential)
-      assert.equal(await sizeOf({ ...account, [name]: value.replace(/^\w\w|(?<=sig=)/, 'zzzzzz') }, 'secret'), '403')
+      assert.equal(await sizeOf({ ...account, ...credentialFrom(WRONG_KEY) }, 'secret'), '403')
     })
 
     it('takes a key from the delegate, or from an azblob:// URL', async () => {
