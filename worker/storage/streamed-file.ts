@@ -60,7 +60,7 @@ class Exchange {
     return part
   }
 
-  /** Exactly `length` bytes, so a body longer than it shares cannot fill memory. */
+  /** Exactly `length` bytes, so a body longer than it claims cannot fill memory. */
   async take(length: number): Promise<Uint8Array> {
     if (length === 0) return new Uint8Array(0)
     const reading = this.#reader?.readAtLeast(length, new Uint8Array(length))

@@ -1,6 +1,6 @@
 // Windows and OS/2 bitmaps. Each version of the header extends the one before, except the first (the core header).
 
-import { latin1, samplingOf } from '../../bytes.ts'
+import { dataViewOf, latin1 } from '../../bytes.ts'
 import type { ByteReader } from '../../contracts/file.ts'
 import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
@@ -42,20 +42,20 @@ const MAX_RLE_PIXELS = 40e6
 export const isBmp = (head: Uint8Array): boolean =>
   latin1(head, 0, 2) === 'BM' &&
   head.length >= 18 &&
-  HEADER_SIZES.includes(samplingOf(head).getUint32(FILE_HEADER, true))
+  HEADER_SIZES.includes(dataViewOf(head).getUint32(FILE_HEADER, true))
 
 function readHeader(head: Uint8Array) {
-  const size = samplingOf(head).getUint32(FILE_HEADER, true)
+  const size = dataViewOf(head).getUint32(FILE_HEADER, true)
   if (head.length < FILE_HEADER + size) throw new CorruptImageError('it is truncated')
   // Fields that a short header lacks read as 0.
   const padded = new Uint8Array(V5_HEADER)
   padded.set(head.subarray(FILE_HEADER, FILE_HEADER + size))
-  const view = samplingOf(padded)
+  const view = dataViewOf(padded)
   const core = size === CORE_HEADER
   const height = core ? view.getUint16(6, true) : view.getInt32(8, true)
   return {
     size,
-    offset: samplingOf(head).getUint32(10, true),
+    offset: dataViewOf(head).getUint32(10, true),
     width: core ? view.getUint16(4, true) : view.getInt32(4, true),
     height: Math.abs(height),
     topDown: height < 0,
@@ -95,7 +95,7 @@ function readChannels(head: Uint8Array, { size, bits, compression, colours, offs
   const start = FILE_HEADER + INFO_HEADER
   if (compression === Compression.none) return plain.map((mask) => maskChannel(mask, bits))
   if (head.length < start + 4 * count) throw new CorruptImageError('it is truncated')
-  const masks = Array.from({ length: count }, (_, c) => samplingOf(head).getUint32(start + 4 * c, true))
+  const masks = Array.from({ length: count }, (_, c) => dataViewOf(head).getUint32(start + 4 * c, true))
   return masks.filter((mask, c) => c < 3 || mask > 0).map((mask) => maskChannel(mask, bits))
 }
 

@@ -1,4 +1,4 @@
-import { samplingOf } from '../../bytes.ts'
+import { dataViewOf } from '../../bytes.ts'
 import type { ByteReader } from '../../contracts/file.ts'
 import type { Colour, Description, Input, Level } from '../../contracts/format.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
@@ -56,7 +56,7 @@ function listTileParts(segments: readonly Segment[], grid: Grid, available: numb
   }
   if (new Set(parts.map(([tile]) => tile)).size < grid.tileCount) return undefined
   const bytes = new Uint8Array(parts.length * TILE_PART_ENTRY_BYTES)
-  const target = samplingOf(bytes)
+  const target = dataViewOf(bytes)
   for (const [index, [tile, length]] of parts.entries()) {
     target.setUint16(index * TILE_PART_ENTRY_BYTES, tile)
     target.setUint32(index * TILE_PART_ENTRY_BYTES + 2, length)

@@ -1,4 +1,4 @@
-import { latin1, samplingOf } from '../../bytes.ts'
+import { dataViewOf, latin1 } from '../../bytes.ts'
 import type { Colour } from '../../contracts/format.ts'
 import { Marker, Signature } from '../../encoders/jpeg/markers.ts'
 import { joined } from '../../encoders/jpeg/write-headers.ts'
@@ -108,8 +108,8 @@ export class ApplicationSegments {
   #addExtendedXmp(piece: Uint8Array | undefined): void {
     if (!piece || piece.length < DIGEST_LENGTH + 8) return
     const digest = latin1(piece.subarray(0, DIGEST_LENGTH))
-    this.#extension ??= { digest, length: samplingOf(piece).getUint32(DIGEST_LENGTH) }
+    this.#extension ??= { digest, length: dataViewOf(piece).getUint32(DIGEST_LENGTH) }
     if (digest === this.#extension.digest)
-      this.#extendedXmp.add(samplingOf(piece).getUint32(DIGEST_LENGTH + 4), piece.subarray(DIGEST_LENGTH + 8))
+      this.#extendedXmp.add(dataViewOf(piece).getUint32(DIGEST_LENGTH + 4), piece.subarray(DIGEST_LENGTH + 8))
   }
 }

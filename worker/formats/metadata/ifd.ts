@@ -1,6 +1,6 @@
 // Image file directories (TIFF 6.0 section 2, and BigTIFF): the structure of both TIFF files and EXIF blocks.
 
-import { samplingOf } from '../../bytes.ts'
+import { dataViewOf } from '../../bytes.ts'
 import { CorruptImageError } from '../../errors.ts'
 
 export interface TiffHeader {
@@ -68,14 +68,14 @@ export function numberAt(view: DataView, at: number, type: number, littleEndian:
 }
 
 export function numbersOf(bytes: Uint8Array, type: number, littleEndian: boolean): number[] {
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   const size = TYPE_BYTES[type]
   return Array.from({ length: bytes.length / size }, (_, i) => numberAt(view, i * size, type, littleEndian))
 }
 
 export function parseHeader(bytes: Uint8Array, size = bytes.length): TiffHeader | undefined {
   if (bytes.length < 8 || bytes[0] !== bytes[1] || (bytes[0] !== 0x49 && bytes[0] !== 0x4d)) return undefined
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   const littleEndian = bytes[0] === 0x49
   const version = view.getUint16(2, littleEndian)
   if (version === 42) return { littleEndian, big: false, size, firstDirectory: view.getUint32(4, littleEndian) }
@@ -91,14 +91,14 @@ export function parseDirectory(peek: Peek, offset: number, header: TiffHeader): 
   const entryBytes = 4 + 2 * word
   const head = peek(offset, countBytes)
   if (!head) return undefined
-  const entryCount = numberAt(samplingOf(head), 0, countType, littleEndian)
+  const entryCount = numberAt(dataViewOf(head), 0, countType, littleEndian)
   if (entryCount > MAX_ENTRIES) throw new CorruptImageError(`a TIFF directory claims ${entryCount} fields`)
   const end = entryCount * entryBytes
   // Some writers end the file without the last directory's link.
   const bytes = peek(offset + countBytes, offset + countBytes + end + word > size ? end : end + word)
   if (!bytes) return undefined
 
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   const entries = new Map<number, IfdEntry>()
   for (let at = 0; at < end; at += entryBytes) {
     const tag = view.getUint16(at, littleEndian)
@@ -119,5 +119,5 @@ export function parseDirectory(peek: Peek, offset: number, header: TiffHeader): 
 /** The first number of a field that lies inside its entry. */
 export function inlineNumber(directory: Directory, tag: number, { littleEndian }: TiffHeader): number | undefined {
   const entry = directory.entries.get(tag)
-  return entry?.inline && numberAt(samplingOf(entry.inline), 0, entry.type, littleEndian)
+  return entry?.inline && numberAt(dataViewOf(entry.inline), 0, entry.type, littleEndian)
 }

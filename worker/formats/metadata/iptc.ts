@@ -1,4 +1,4 @@
-import { latin1, samplingOf } from '../../bytes.ts'
+import { dataViewOf, latin1 } from '../../bytes.ts'
 import type { Metadata } from '../../contracts/format.ts'
 import { IPTC_NAMES, IPTC_NUMBERS } from './tag-names.ts'
 import { fieldText } from './text.ts'
@@ -10,7 +10,7 @@ const MAX_TOTAL_BYTES = 65536
 
 /** The IPTC block among Photoshop's image resources. Names and data are padded to even lengths. */
 function unwrapResources(bytes: Uint8Array): Uint8Array | undefined {
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   for (let at = 0; at + 12 <= bytes.length; ) {
     const data = at + 6 + ((bytes[at + 6] + 2) & ~1) + 4
     if (data > bytes.length) break
@@ -26,7 +26,7 @@ export function readIptc(block: Uint8Array): Metadata['iptc'] {
   const body = latin1(block, 0, 14) === 'Photoshop 3.0\0' ? block.subarray(14) : block
   const bytes = latin1(body, 0, 4) === '8BIM' ? unwrapResources(body) : body
   if (!bytes) return undefined
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   const dataSets: Record<string, string | number>[] = []
   let room = MAX_TOTAL_BYTES
   for (let at = 0; bytes[at] === TAG_MARKER && at + 5 <= bytes.length && dataSets.length < MAX_DATA_SETS; ) {

@@ -1,6 +1,6 @@
 // The chunks of a PNG file (PNG section 5): length, type, data, CRC.
 import { crc32 } from 'node:zlib'
-import { bufferOf, latin1, samplingOf } from '../../bytes.ts'
+import { bufferOf, dataViewOf, latin1 } from '../../bytes.ts'
 import type { ByteReader } from '../../contracts/file.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../errors.ts'
 import { type Chunks, Feed } from '../shared/feed.ts'
@@ -19,7 +19,7 @@ export const JOINED_BYTES = 128 << 10
 /** The chunk at the start of `bytes`, if it is whole and its CRC is right. */
 function intactChunk(bytes: Uint8Array): PngChunk | undefined {
   if (bytes.length < FRAME_BYTES) return undefined
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   const end = 8 + view.getUint32(0)
   if (end + 4 > bytes.length || crc32(bytes.subarray(4, end)) !== view.getUint32(end)) return undefined
   return { type: latin1(bytes, 4, 4), data: bytes.subarray(8, end) }
@@ -33,7 +33,7 @@ export async function walkHeader(
 ) {
   for (let offset = SIGNATURE_BYTES, count = 0; count < MAX_HEADER_CHUNKS; count++) {
     const head = await reader.read(offset, 8)
-    const length = samplingOf(head).getUint32(0)
+    const length = dataViewOf(head).getUint32(0)
     const type = latin1(head, 4, 4)
     if (!/^[A-Za-z]{4}$/.test(type) || type === 'IEND') throw new CorruptImageError('it has no PNG pixel data')
     if (type === 'IDAT') return offset
@@ -61,7 +61,7 @@ export async function searchTail(reader: ByteReader, after: number, types: strin
 export async function* pixelData(stored: Chunks, length: number): AsyncGenerator<Uint8Array> {
   const feed = new Feed(stored)
   const frame = new Uint8Array(8)
-  const view = samplingOf(frame)
+  const view = dataViewOf(frame)
   const joined = new Uint8Array(Math.min(JOINED_BYTES, length))
   let filled = 0
   try {

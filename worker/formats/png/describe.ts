@@ -1,4 +1,4 @@
-import { samplingOf } from '../../bytes.ts'
+import { dataViewOf } from '../../bytes.ts'
 import type { Description, Input } from '../../contracts/format.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { budget, MB } from '../../runtime/budget.ts'
@@ -49,7 +49,7 @@ function readHeader(data: Uint8Array | undefined) {
   const type = COLOUR_TYPES[colourType]
   if (!type?.depths.includes(bits) || compression > 0 || filter > 0 || interlace > 1)
     throw new CorruptImageError('its IHDR chunk names no kind of PNG')
-  const size = { width: samplingOf(data).getUint32(0), height: samplingOf(data).getUint32(4) }
+  const size = { width: dataViewOf(data).getUint32(0), height: dataViewOf(data).getUint32(4) }
   checkSize(size, 'a PNG', MAX_PASS_PIXELS)
   return { ...size, ...type, bits, indexed: colourType === PALETTE, interlaced: interlace === 1 }
 }

@@ -67,19 +67,19 @@ function fitsMcus(window: Rect, { tile, size }: JpegGrid, mcu: Size): boolean {
   return fits(window.x, 'width') && fits(window.y, 'height')
 }
 
-const samplingOf = ({ components }: Frame) => components.map(({ across, down }) => `${across}x${down}`).join()
+const subsamplingOf = ({ components }: Frame) => components.map(({ across, down }) => `${across}x${down}`).join()
 
 /** Cuts the tiles to the intervals. Undefined unless they are sampled alike, and each holds its part of the window. */
 function partsOf(tiles: JpegTile[], rows: TileInterval[], columns: TileInterval[]): MosaicPart[][] | undefined {
   const { frame } = tiles[0].structure
   const mcu = mcuSize(frame)
-  const sampling = samplingOf(frame)
+  const subsampling = subsamplingOf(frame)
   const parts: MosaicPart[][] = rows.map(() => [])
   for (const [index, { bytes, structure }] of tiles.entries()) {
     const y = Math.floor(index / columns.length)
     const [row, column] = [rows[y], columns[index % columns.length]]
     const { width, height } = structure.frame
-    if (width < column.to || height < row.to || samplingOf(structure.frame) !== sampling) return undefined
+    if (width < column.to || height < row.to || subsamplingOf(structure.frame) !== subsampling) return undefined
     const range = {
       left: column.from / mcu.width,
       right: Math.ceil(column.to / mcu.width),

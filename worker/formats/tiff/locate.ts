@@ -1,6 +1,6 @@
 // The tables of where segments are can take megabytes, so they are read in blocks, as tiles ask for them.
 
-import { samplingOf } from '../../bytes.ts'
+import { dataViewOf } from '../../bytes.ts'
 import type { ByteRange } from '../../contracts/file.ts'
 import type { Input } from '../../contracts/format.ts'
 import { MB } from '../../runtime/budget.ts'
@@ -33,7 +33,7 @@ async function tablesAt({ reader, scope }: Input, image: Image, indexes: number[
   }
   if (missing.length > 0)
     for (const [i, bytes] of (await reader.readRanges(missing)).entries()) {
-      const block = samplingOf(new Uint8Array(bytes))
+      const block = dataViewOf(new Uint8Array(bytes))
       if (scope.cache.write) blocks.set(missing[i].key, block, bytes.length + 200)
       found.set(missing[i].place, block)
     }

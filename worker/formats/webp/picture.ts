@@ -1,6 +1,6 @@
 // One still WebP picture, which libwebp decodes whole.
 import { webpDecoders } from '../../../wasm/codecs/webp-decoder.ts'
-import { latin1, samplingOf } from '../../bytes.ts'
+import { dataViewOf, latin1 } from '../../bytes.ts'
 import { CorruptImageError } from '../../errors.ts'
 import { area, type Rect, type Size, sameSize } from '../../geometry.ts'
 import { MB } from '../../runtime/budget.ts'
@@ -34,7 +34,7 @@ export interface Bitstream extends Size {
 
 /** The chunks between `start` and `end`. Those of odd length are padded. The last may be cut short. */
 export function* riffChunks(bytes: Uint8Array, start: number, end: number): Generator<RiffChunk> {
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   for (let at = start; at + 8 <= end; ) {
     const length = view.getUint32(at + 4, true)
     if (view.getUint32(at) === 0) return
@@ -45,7 +45,7 @@ export function* riffChunks(bytes: Uint8Array, start: number, end: number): Gene
 
 /** The first picture among some chunks, from the headers of RFC 6386 section 9.1 and RFC 9649 section 3.2. */
 export function findBitstream(bytes: Uint8Array, from: number, to: number): Bitstream {
-  const view = samplingOf(bytes)
+  const view = dataViewOf(bytes)
   let alphaStart: number | undefined
   for (const { type, offset, length } of riffChunks(bytes, from, to).take(MAX_PICTURE_CHUNKS)) {
     const end = offset + length
@@ -82,7 +82,7 @@ async function decodeResized(chunks: Uint8Array, length: number) {
   const { offset } = riffChunks(chunks, 0, chunks.length).find(
     ({ type }) => type === 'VP8 ' || type === 'VP8L',
   ) as RiffChunk
-  samplingOf(resized).setUint32(offset - 4, length - offset, true)
+  dataViewOf(resized).setUint32(offset - 4, length - offset, true)
   return webpDecoders.use(({ api }) => api.decode(resized)).finally(() => free(resized))
 }
 
