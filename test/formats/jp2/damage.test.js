@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { HttpError } from '../../../worker/errors.ts'
-import { decodedBlocks } from '../../../worker/formats/jp2/decode/code-block.ts'
+import { decodedBlocks } from '../../../worker/formats/jp2/decode/decoded-blocks.ts'
 import { budget } from '../../../worker/runtime/budget.ts'
 import { decodeWindow } from '../../support/direct.js'
 import { STYLES } from '../../support/jp2/block-encoder.js'

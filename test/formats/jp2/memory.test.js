@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { OWN_HEAP_BYTES, SHARED_HEAP_BYTES, workspace } from '../../../wasm/jp2.ts'
 import { ChunkCache } from '../../../worker/formats/jp2/decode/chunk-cache.ts'
-import { decodedBlocks } from '../../../worker/formats/jp2/decode/code-block.ts'
+import { decodedBlocks } from '../../../worker/formats/jp2/decode/decoded-blocks.ts'
 import { jp2 } from '../../../worker/formats/jp2/index.ts'
 import { budget, MB } from '../../../worker/runtime/budget.ts'
 import { Lease } from '../../../worker/runtime/buffers.ts'
@@ -72,14 +72,15 @@ test('tiles that come at once decode each code-block once between them', async (
   const master = await open(bytes)
   const windows = [0, 1, 2, 3, 4, 5].map((i) => ({ x: 256 * (i % 3), y: 256 * (i & 1), width: 256, height: 256 }))
   decodedBlocks.clear()
-  // The cache also calls `set` to move a block, with the note that it has.
-  const keysByNote = new Map()
+  const keys = []
   const { set } = decodedBlocks
-  decodedBlocks.set = (...args) => keysByNote.set(args[2], args[0]) && set.apply(decodedBlocks, args)
+  decodedBlocks.set = (subband, column, row, ...rest) => {
+    keys.push([subband.tile, subband.band, column, row].join())
+    set.call(decodedBlocks, subband, column, row, ...rest)
+  }
   const tiles = await Promise.all(windows.map((window) => decodeWindow(master, { window })))
   delete decodedBlocks.set
   for (const [index, tile] of tiles.entries()) assert.equal(maxDifference(tile, crop(image, windows[index])), 0)
-  const keys = [...keysByNote.values()]
   assert.ok(keys.length > 100)
   assert.equal(new Set(keys).size, keys.length)
 })

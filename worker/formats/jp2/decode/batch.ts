@@ -2,37 +2,26 @@
 
 import type { ByteRange } from '../../../contracts/file.ts'
 import type { Input } from '../../../contracts/format.ts'
-import { CorruptImageError } from '../../../errors.ts'
 import { MB } from '../../../runtime/budget.ts'
 import { Lease } from '../../../runtime/buffers.ts'
 import { readBytes } from '../../../storage/read-memory.ts'
 import { type Bounds, isEmpty, overlap, pixelsOf, reduced, tileBounds } from '../codestream/grid.ts'
 import type { DecodeTarget } from '../codestream/layout.ts'
-import { HeaderReader, type PacketSink, stateSize } from '../codestream/packet-header.ts'
-import {
-  type BlockGrid,
-  blockGrids,
-  orientationsOf,
-  precinctOf,
-  type Resolution,
-  subbandBounds,
-} from '../codestream/resolutions.ts'
+import { blockGrids, orientationsOf, precinctOf, type Resolution, subbandBounds } from '../codestream/resolutions.ts'
 import type { KeptPackets } from '../index/kept-bytes.ts'
-import { readContributions, runsOf } from '../index/packet-table.ts'
+import { hasRuns, runsOf } from '../index/packet-table.ts'
 import type { Tile } from '../index/tile-index.ts'
-import {
-  ANY_SKIP,
-  addContribution,
-  type CodeBlock,
-  cachedBlock,
-  type Subband,
-  trimContributions,
-} from './code-block.ts'
+import { bandOf } from './block-key.ts'
+import { BlockTable, TABLE_BYTES_FOR_BLOCK } from './block-table.ts'
+import { type CodeBlock, codeBlock, type Subband } from './code-block.ts'
+import { decodedBlocks } from './decoded-blocks.ts'
+import { lookUpBlocks, PacketReader } from './precinct.ts'
 import type { Quantizers } from './subband.ts'
 import { componentsOf, neededOf, supportOf } from './support.ts'
 
-/** What the objects that stand for a code-block or a subband take. */
-const OBJECT_BYTES = 400
+/** What the objects that stand for a resolution's subbands take, and those for a range with its contribution. */
+const RESOLUTION_BYTES = 1000
+const RANGE_BYTES = 120
 /** A batch is full once it has this many bytes to read, or holds this many of its own. */
 const FULL_BYTES = 4 * MB
 /** A batch with nothing to read ends at this size, so that its objects die young. */
@@ -60,53 +49,24 @@ export interface BatchPlan {
   keepers(): readonly KeptPackets[]
 }
 
-/** The blocks that a batch needs of one subband, by `blockAt`. */
-export interface SubbandBlocks extends Subband {
-  readonly blocks: Map<number, CodeBlock>
-}
-
-interface Precinct {
-  readonly number: number
-  readonly resolution: Resolution
-  readonly layers: number
-  readonly grids: readonly BlockGrid[]
-  /** Set if its packet headers are read only now. */
-  readonly runs?: readonly ByteRange[]
-  /** The blocks still to be looked up. */
-  wanted: CodeBlock[]
-}
-
 interface TileBlocks {
   readonly tile: Tile
-  readonly cached: boolean
+  /** As in `Subband`. */
+  readonly file: number
   /** By component, resolution and orientation. */
-  readonly subbands: SubbandBlocks[][][]
-  readonly precincts: Map<number, Precinct>
+  readonly subbands: Subband[][][]
+  /** The precincts whose packet headers are read once their bytes have come: a component, a resolution and a number. */
+  readonly unread: number[]
 }
 
-/** Counted from the subband's corner, so that it is a small integer and quick to look up. */
-export function blockAt({ bounds, resolution }: Subband, column: number, row: number): number {
-  const first = bounds.x0 >> resolution.blockWidth
-  const across = (bounds.x1 >> resolution.blockWidth) - first + 1
-  return (row - (bounds.y0 >> resolution.blockHeight)) * across + column - first
-}
-
-/** What one packet's header says, as three numbers for each call. */
-class PacketContents implements PacketSink {
-  readonly numbers: number[] = []
-  length = 0
-
-  add(block: number, passes: number, length: number): void {
-    this.numbers[this.length++] = block
-    this.numbers[this.length++] = passes
-    this.numbers[this.length++] = length
-  }
-}
+/** Precincts are noted in the table of blocks under this band. */
+const PRECINCTS = -1
 
 export class BlockBatch {
   readonly cells: Cell[] = []
   /** Holds its bytes, and the cached blocks that it counts on. */
   readonly lease = new Lease()
+  readonly blocks = new BlockTable(this.lease)
   #ranges: ByteRange[] = []
   /** How many bytes it needs, and whether walks have kept them all. */
   #sourceBytes = 0
@@ -130,7 +90,7 @@ export class BlockBatch {
   }
 
   add(cell: Cell): void {
-    const { target, quantizers } = this.#plan
+    const { target } = this.#plan
     const { tile, area } = cell
     const own = this.#tiles.get(tile) ?? this.#openTile(tile)
     this.cells.push(cell)
@@ -138,25 +98,21 @@ export class BlockBatch {
       const { stages } = supportOf(target, tile, component, area)
       for (const stage of stages) {
         const { resolution } = stage
-        let subbands = own.subbands[component][resolution.index]
-        if (!subbands) {
-          const each = quantizers.of(tile, resolution, stages[stages.length - 1].resolution.index)
-          subbands = orientationsOf(resolution).map((orientation, place) => {
-            const bounds = subbandBounds(resolution, orientation)
-            return { resolution, orientation, bounds, quantizer: each[place], blocks: new Map() }
-          })
-          own.subbands[component][resolution.index] = subbands
-          this.#heldBytes += 4 * OBJECT_BYTES
+        const subbands = own.subbands[component]
+        subbands[resolution.index] ??= this.#openSubbands(own, resolution, stages[stages.length - 1].resolution.index)
+        const listed = new Map<number, CodeBlock[]>()
+        for (const subband of subbands[resolution.index])
+          this.#want(own, subband, neededOf(stage, subband.orientation), listed)
+        for (const [number, blocks] of listed) {
+          lookUpBlocks({ tile, resolution, number }, blocks, target.layout.end)
+          for (const block of blocks) this.#addListed(block)
         }
-        for (const subband of subbands) this.#want(own, subband, neededOf(stage, subband.orientation))
       }
     }
-    for (const precinct of own.precincts.values())
-      if (!precinct.runs && precinct.wanted.length > 0) this.#lookUp(tile, precinct)
   }
 
   /** By resolution. */
-  blocksOf(tile: Tile, component: number): readonly (readonly SubbandBlocks[])[] {
+  subbandsOf(tile: Tile, component: number): readonly (readonly Subband[])[] {
     return (this.#tiles.get(tile) as TileBlocks).subbands[component]
   }
 
@@ -179,10 +135,10 @@ export class BlockBatch {
     const missing = this.#ranges.filter((_, place) => !known[place])
     const read = (missing.length > 0 ? await fetch(missing, this.lease) : []).values()
     this.#fetched = known.map((bytes) => bytes ?? (read.next().value as Uint8Array))
-    const headers = new HeaderReader()
-    const said = new PacketContents()
-    for (const { precincts } of this.#tiles.values())
-      for (const precinct of precincts.values()) if (precinct.runs) this.#readPackets(headers, said, precinct)
+    const packets = new PacketReader()
+    for (const own of this.#tiles.values())
+      for (let at = 0, { unread } = own; at < unread.length; at += 3)
+        this.#readPackets(packets, own.tile, own.subbands[unread[at]][unread[at + 1]], unread[at + 2])
   }
 
   /** Copies bytes of the file that `load` brought. */
@@ -207,111 +163,86 @@ export class BlockBatch {
   }
 
   #openTile(tile: Tile): TileBlocks {
-    const { target, area, manyTiles } = this.#plan
+    const { input, target, area, manyTiles } = this.#plan
     const bounds = reduced(tileBounds(target.layout.grid, tile.index), 2 ** target.level)
     const pixels = pixelsOf(bounds)
     const cached = !manyTiles || pixels > UNCACHED_TILE_PIXELS || pixelsOf(overlap(bounds, area)) < pixels
-    const own = { tile, cached, subbands: tile.resolutions.map(() => []), precincts: new Map() }
+    const file = cached ? decodedBlocks.fileOf(input.reader.key) : 0
+    const own = { tile, file, subbands: tile.resolutions.map(() => []), unread: [] }
     this.#tiles.set(tile, own)
     return own
   }
 
-  #want(own: TileBlocks, subband: SubbandBlocks, area: Bounds): void {
+  /** `last` is the index of the target's own resolution. */
+  #openSubbands({ tile, file }: TileBlocks, resolution: Resolution, last: number): Subband[] {
+    const quantizers = this.#plan.quantizers.of(tile, resolution, last)
+    this.#heldBytes += RESOLUTION_BYTES
+    return orientationsOf(resolution).map((orientation, place) => ({
+      file,
+      tile: tile.index,
+      band: bandOf(resolution.component, resolution.index, orientation),
+      resolution,
+      orientation,
+      bounds: subbandBounds(resolution, orientation),
+      quantizer: quantizers[place],
+    }))
+  }
+
+  /** Adds the blocks under `area`. Those that the index lists go into `listed`, by their precincts. */
+  #want({ tile, unread }: TileBlocks, subband: Subband, area: Bounds, listed: Map<number, CodeBlock[]>): void {
     if (isEmpty(area)) return
-    const { reader, scope } = this.#plan.input
-    const { resolution, orientation, bounds, blocks } = subband
-    const { blockWidth, blockHeight, component, index } = resolution
-    const prefix = own.cached ? `${reader.key}/${own.tile.index}/${component}/${4 * index + orientation}/` : ''
+    const { resolution } = subband
+    const { blockWidth, blockHeight } = resolution
+    const mayBeCached = subband.file > 0 && this.#plan.input.scope.cache.read
     for (let row = area.y0 >> blockHeight; row << blockHeight < area.y1; row++)
       for (let column = area.x0 >> blockWidth; column << blockWidth < area.x1; column++) {
-        const place = blockAt(subband, column, row)
-        if (blocks.has(place)) continue
-        const key = prefix && prefix + place
-        const decoded = key && scope.cache.read ? cachedBlock(key, subband.quantizer, this.lease) : undefined
-        const precinct = decoded ? undefined : this.#precinctOf(own, resolution, precinctOf(resolution, column, row))
-        const grid = precinct?.grids[Math.max(0, orientation - 1)]
-        const block: CodeBlock = {
-          key,
-          number: grid ? grid.firstBlock + (row - grid.row) * grid.across + column - grid.column : 0,
-          subband,
-          width: Math.min((column + 1) << blockWidth, bounds.x1) - Math.max(column << blockWidth, bounds.x0),
-          height: Math.min((row + 1) << blockHeight, bounds.y1) - Math.max(row << blockHeight, bounds.y0),
-          decoded,
-          zeroPlanes: 0,
-          contributions: [],
-          leastSkip: 0,
-          mostSkip: ANY_SKIP,
+        if (!this.blocks.add(subband, column, row)) continue
+        const decoded = mayBeCached ? decodedBlocks.get(subband, column, row) : undefined
+        this.#heldBytes += TABLE_BYTES_FOR_BLOCK + (decoded ? decoded.bytes.length : 0)
+        if (decoded) {
+          this.blocks.setDecoded(subband, column, row, decoded)
+          continue
         }
-        blocks.set(place, block)
-        this.#heldBytes += OBJECT_BYTES + (decoded ? decoded.bytes.length : 0)
-        precinct?.wanted.push(block)
+        const precinct = precinctOf(resolution, column, row)
+        if (!hasRuns(tile.words, tile.chains + precinct)) {
+          const blocks = listed.get(precinct) ?? []
+          if (blocks.push(codeBlock(subband, column, row)) === 1) listed.set(precinct, blocks)
+        } else if (this.blocks.add({ tile: tile.index, band: PRECINCTS }, precinct, 0)) {
+          unread.push(resolution.component, resolution.index, precinct)
+          for (const run of runsOf(tile.words, tile.chains + precinct)) this.#addRange(run)
+        }
       }
   }
 
-  #precinctOf({ tile, precincts }: TileBlocks, resolution: Resolution, number: number): Precinct {
-    const known = precincts.get(number)
-    if (known) return known
-    const runs = runsOf(tile.words, tile.chains + number)
-    if (runs) for (const run of runs) this.#addRange(run)
-    const grids = blockGrids(resolution, number)
-    const precinct = { number, resolution, layers: tile.coding.layers, grids, runs, wanted: [] }
-    precincts.set(number, precinct)
-    return precinct
-  }
-
-  #lookUp({ words, chains }: Tile, precinct: Precinct): void {
-    const blocks = precinct.wanted.sort((a, b) => a.number - b.number)
-    const numbers = blocks.map(({ number }) => number)
-    const { end } = this.#plan.target.layout
-    readContributions(words, chains + precinct.number, numbers, (place, passes, length, offset) => {
-      // The last packet of a patched file lists bytes that are gone.
-      if (passes === 0 || offset + length <= end) addContribution(blocks[place], passes, length, offset)
-    })
-    for (const block of blocks) {
-      trimContributions(block)
-      const { contributions } = block
-      for (let at = 0; at < contributions.length; at += 3)
-        if (contributions[at + 2] > 0) this.#addRange({ offset: contributions[at + 1], length: contributions[at + 2] })
-    }
-    precinct.wanted = []
+  #addListed(block: CodeBlock): void {
+    const { contributions } = block
+    this.blocks.setCoded(block)
+    for (let at = 0; at < contributions.length; at += 3)
+      if (contributions[at + 2] > 0) this.#addRange({ offset: contributions[at + 1], length: contributions[at + 2] })
   }
 
   #addRange(range: ByteRange): void {
     this.#sourceBytes += range.length
-    this.#heldBytes += OBJECT_BYTES / 4
+    this.#heldBytes += RANGE_BYTES
     this.#ranges.push(range)
     this.#allKept &&= this.#keepers.some((keeper) => keeper.has(range))
   }
 
-  #readPackets(
-    headers: HeaderReader,
-    said: PacketContents,
-    { resolution, layers, grids, wanted, runs = [] }: Precinct,
-  ) {
-    const size = stateSize(grids)
-    headers.states = size > headers.states.length ? new Uint16Array(size) : headers.states.fill(0, 0, size)
-    const byNumber: CodeBlock[] = []
-    for (const block of wanted) byNumber[block.number] = block
-    let layer = 0
-    for (const run of runs) {
-      const place = this.#placeOf(run.offset)
-      const base = this.#ranges[place].offset
-      for (
-        headers.open(this.#fetched[place], run.offset - base, run.offset - base + run.length);
-        headers.at < headers.end;
-      ) {
-        said.length = 0
-        headers.skipStart()
-        const end = headers.read(grids, 0, layer++, resolution.coding.blockStyle, said) + headers.at
-        if (end > headers.end || layer > layers)
-          throw new CorruptImageError('a JPEG 2000 packet does not have the length that PLT gives it')
-        for (let i = 0; i < said.length; i += 3) {
-          const block = said.numbers[i] < byNumber.length && byNumber[said.numbers[i]]
-          if (block) addContribution(block, said.numbers[i + 1], said.numbers[i + 2], base + headers.at)
-          if (said.numbers[i + 1] > 0) headers.at += said.numbers[i + 2]
-        }
-      }
+  #readPackets(packets: PacketReader, tile: Tile, subbands: readonly Subband[], number: number): void {
+    const { resolution } = subbands[0]
+    const grids = blockGrids(resolution, number)
+    const wanted: CodeBlock[] = []
+    for (let place = 0; place < grids.length; place++) {
+      const grid = grids[place]
+      for (let row = grid.row; row < grid.row + grid.down; row++)
+        for (let column = grid.column; column < grid.column + grid.across; column++)
+          if (this.blocks.awaits(subbands[place], column, row)) wanted.push(codeBlock(subbands[place], column, row))
     }
-    for (const block of wanted) trimContributions(block)
+    const runs = runsOf(tile.words, tile.chains + number).map(({ offset, length }) => {
+      const place = this.#placeOf(offset)
+      return { offset, length, bytes: this.#fetched[place], base: this.#ranges[place].offset }
+    })
+    packets.read({ tile, resolution, number }, grids, runs, wanted)
+    for (const block of wanted) this.blocks.setCoded(block)
   }
 }

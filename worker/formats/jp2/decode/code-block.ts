@@ -1,13 +1,11 @@
-// Decodes one code-block from its contributions, and keeps it for the tiles next door.
+// Decodes one code-block from its contributions.
 import { heapOf, type Jp2Kernel } from '../../../../wasm/jp2.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../../errors.ts'
-import { MB } from '../../../runtime/budget.ts'
-import type { Lease } from '../../../runtime/buffers.ts'
-import { SlabCache } from '../../../runtime/slab-cache.ts'
 import { HIGH_THROUGHPUT, segmentEnd } from '../codestream/coding.ts'
 import type { Bounds } from '../codestream/grid.ts'
 import { MAX_SEGMENT_BYTES } from '../codestream/packet-header.ts'
 import type { Resolution } from '../codestream/resolutions.ts'
+import type { SubbandKey } from './block-key.ts'
 import { passesToSpare } from './detail.ts'
 import type { Quantizer } from './subband.ts'
 
@@ -17,7 +15,7 @@ const MAX_PLANES = 30
 export const PACKED_BYTES = 32 << 10
 export const CODEWORD_BYTES = MAX_SEGMENT_BYTES + 1
 
-export const ANY_SKIP = 999
+const ANY_SKIP = 999
 
 /** The least and most `skip` of a subband with which a block decodes to the same samples. */
 interface Validity {
@@ -25,36 +23,36 @@ interface Validity {
   mostSkip: number
 }
 
-/** How the kernel packed a block. */
-export interface BlockPacking extends Validity {
+/** How the kernel packed a block's samples. */
+export interface Packed {
   /** 0 if every sample is zero. */
   readonly sampleBytes: number
   /** The lowest bit-plane that was decoded. */
   readonly plane: number
 }
 
-export interface DecodedBlock {
+export interface BlockPacking extends Packed, Validity {}
+
+export interface DecodedBlock extends Packed {
   readonly bytes: Uint8Array
-  readonly note: BlockPacking
 }
 
-export interface Subband {
+export interface Subband extends SubbandKey {
+  /** The number that its blocks are cached under, or 0 if they are not. */
+  readonly file: number
   readonly resolution: Resolution
   readonly orientation: number
   readonly bounds: Bounds
   readonly quantizer: Quantizer
 }
 
+/** It is never kept across an `await`: a `BlockTable` does that. */
 export interface CodeBlock extends Validity {
-  /** Empty if it is not to be cached. */
-  readonly key: string
-  /** Its number in its precinct. */
-  readonly number: number
   readonly subband: Subband
+  readonly column: number
+  readonly row: number
   readonly width: number
   readonly height: number
-  /** Set if the cache had it. The rest is then not looked up. */
-  readonly decoded?: DecodedBlock
   zeroPlanes: number
   /** For each contribution, three numbers: its passes, and the offset and length of its bytes. */
   readonly contributions: number[]
@@ -68,12 +66,13 @@ export interface BlockBuffers {
   readonly source: { copy(offset: number, length: number, to: Uint8Array, at: number): void }
 }
 
-export const decodedBlocks = new SlabCache<BlockPacking>('JPEG 2000 blocks', 8 * MB)
-
-/** A cached block is used only if it is exactly what decoding would give, so the cache never changes a pixel. */
-export function cachedBlock(key: string, { skip }: Quantizer, lease?: Lease): DecodedBlock | undefined {
-  const block = decodedBlocks.get(key, lease)
-  return block && block.note.leastSkip <= skip && skip <= block.note.mostSkip ? block : undefined
+/** With no contributions yet. */
+export function codeBlock(subband: Subband, column: number, row: number): CodeBlock {
+  const { bounds } = subband
+  const { blockWidth, blockHeight } = subband.resolution
+  const width = Math.min((column + 1) << blockWidth, bounds.x1) - Math.max(column << blockWidth, bounds.x0)
+  const height = Math.min((row + 1) << blockHeight, bounds.y1) - Math.max(row << blockHeight, bounds.y0)
+  return { subband, column, row, width, height, zeroPlanes: 0, contributions: [], leastSkip: 0, mostSkip: ANY_SKIP }
 }
 
 const damaged = () => new CorruptImageError('a JPEG 2000 code-block is not valid')

@@ -106,7 +106,7 @@ function interleave(kernel: Jp2Kernel, channels: readonly Samples[], { x0, y0, x
 
 /** Returns the cell's pixels, in the kernel's memory. */
 export function paint(
-  { kernel, source, cache, passing }: Omit<SynthesisContext, 'codeword' | 'packed'> & { source: BlockBatch },
+  { kernel, source, cache, passing }: Omit<SynthesisContext, 'blocks' | 'codeword' | 'packed'> & { source: BlockBatch },
   target: DecodeTarget,
   { tile, area }: Cell,
 ): Uint8Array {
@@ -115,6 +115,7 @@ export function paint(
   const context = {
     kernel,
     source,
+    blocks: source.blocks,
     cache,
     passing,
     codeword: kernel.allocate(CODEWORD_BYTES),
@@ -129,7 +130,7 @@ export function paint(
       decoded[component] = {
         support,
         area: last.result,
-        plane: synthesize(context, support.stages, source.blocksOf(tile, component)),
+        plane: synthesize(context, support.stages, source.subbandsOf(tile, component)),
         reversible,
       }
   }

@@ -2,8 +2,9 @@
 import { heapOf, type Jp2Kernel } from '../../../../wasm/jp2.ts'
 import type { CacheUse } from '../../../contracts/scope.ts'
 import { type Bounds, isEmpty } from '../codestream/grid.ts'
-import { blockAt, type SubbandBlocks } from './batch.ts'
-import { type BlockBuffers, type CodeBlock, cachedBlock, decodeBlock, decodedBlocks } from './code-block.ts'
+import type { BlockTable } from './block-table.ts'
+import { type BlockBuffers, decodeBlock, type Packed, type Subband } from './code-block.ts'
+import { decodedBlocks } from './decoded-blocks.ts'
 import { neededOf, type Stage } from './support.ts'
 
 /** 32-bit samples. `origin` is the address that sample (0, 0) would have, modulo 2^32. */
@@ -13,6 +14,7 @@ export interface Plane {
 }
 
 export interface SynthesisContext extends BlockBuffers {
+  readonly blocks: BlockTable
   readonly cache: CacheUse
   /** A large window caches only the blocks that its own next cells need, and leaves the rest of the cache to tiles. */
   readonly passing: boolean
@@ -41,22 +43,24 @@ export function planeBytes(width: number, height: number, levels: number) {
 }
 
 /** Puts a block's packed samples at `context.packed`. */
-function fetchBlock(context: SynthesisContext, block: CodeBlock, keep: boolean) {
-  const { kernel, cache, packed } = context
-  const { key, width, height } = block
+function fetchBlock(context: SynthesisContext, subband: Subband, column: number, row: number, keep: boolean): Packed {
+  const { kernel, blocks, cache, packed } = context
+  const planned = blocks.get(subband, column, row)
   // Another request may have decoded it since this one was planned.
-  const known = block.decoded ?? (key && cache.read ? cachedBlock(key, block.subband.quantizer) : undefined)
-  if (known) {
-    heapOf(kernel).set(known.bytes, packed)
-    return known.note
+  const mayBeCached = !('bytes' in planned) && subband.file > 0 && cache.read
+  const block = (mayBeCached && decodedBlocks.get(subband, column, row)) || planned
+  if ('bytes' in block) {
+    heapOf(kernel).set(block.bytes, packed)
+    return block
   }
   const packing = decodeBlock(context, block)
-  const length = ((width + 7) & ~7) * height * packing.sampleBytes
-  if (key && keep && cache.write) decodedBlocks.set(key, heapOf(kernel).subarray(packed, packed + length), packing)
+  const length = ((block.width + 7) & ~7) * block.height * packing.sampleBytes
+  if (subband.file && keep && cache.write)
+    decodedBlocks.set(subband, column, row, heapOf(kernel).subarray(packed, packed + length), packing)
   return packing
 }
 
-function fillSubband(context: SynthesisContext, subband: SubbandBlocks, area: Bounds, plane: Plane): void {
+function fillSubband(context: SynthesisContext, subband: Subband, area: Bounds, plane: Plane): void {
   if (isEmpty(area)) return
   const { exports } = context.kernel
   const { bounds } = subband
@@ -74,8 +78,7 @@ function fillSubband(context: SynthesisContext, subband: SubbandBlocks, area: Bo
       const x = Math.max(left, area.x0)
       const columns = Math.min(right, area.x1) - x
       const keep = !context.passing || right + 8 > area.x1 || bottom + 8 > area.y1
-      const block = subband.blocks.get(blockAt(subband, column, row)) as CodeBlock
-      const { sampleBytes, plane: lowest } = fetchBlock(context, block, keep)
+      const { sampleBytes, plane: lowest } = fetchBlock(context, subband, column, row, keep)
       const to = addressOf(plane, x, y)
       if (sampleBytes === 0) {
         exports.clearSamples(to, plane.stride, columns, rows)
@@ -88,11 +91,11 @@ function fillSubband(context: SynthesisContext, subband: SubbandBlocks, area: Bo
   }
 }
 
-/** Allocates the plane of the last stage's result, and fills it. `blocks` are the component's, by resolution. */
+/** Allocates the plane of the last stage's result, and fills it. `bands` are the component's, by resolution. */
 export function synthesize(
   context: SynthesisContext,
   stages: readonly Stage[],
-  blocks: readonly (readonly SubbandBlocks[])[],
+  bands: readonly (readonly Subband[])[],
 ): Plane {
   const { kernel } = context
   const final = allocatePlane(kernel, stages[stages.length - 1].result, 9, 5)
@@ -102,7 +105,7 @@ export function synthesize(
   for (let place = 0; place < stages.length; place++) {
     const stage = stages[place]
     const { resolution, result } = stage
-    const subbands = blocks[resolution.index]
+    const subbands = bands[resolution.index]
     const made = place === stages.length - 1 ? final : allocatePlane(kernel, result, 9, 5)
     if (resolution.index === 0) fillSubband(context, subbands[0], result, made)
     else {

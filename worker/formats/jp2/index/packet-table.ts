@@ -96,11 +96,13 @@ function recordsOf(words: Uint32Array, chain: number): number[] {
   return records.reverse()
 }
 
-/** A chain's runs in the order of their layers, or undefined if it lists code-blocks or nothing. */
-export function runsOf(words: Uint32Array, chain: number): ByteRange[] | undefined {
-  if (words[chain] === 0 || words[words[chain] + 2] > 255) return undefined
-  return recordsOf(words, chain).map((record) => ({ offset: offsetOf(words, record), length: words[record + 3] }))
-}
+/** False if a chain lists code-blocks or nothing. */
+export const hasRuns = (words: Uint32Array, chain: number): boolean =>
+  words[chain] > 0 && words[words[chain] + 2] <= 255
+
+/** In the order of their layers. */
+export const runsOf = (words: Uint32Array, chain: number): ByteRange[] =>
+  recordsOf(words, chain).map((record) => ({ offset: offsetOf(words, record), length: words[record + 3] }))
 
 /** Visits what a chain lists for `blocks`, which are in ascending order, layer by layer. */
 export function readContributions(
