@@ -48,6 +48,7 @@ interface Functions {
 
   setRatios(ratios: number, component: number, steps: number): void
   writeMcus(components: number, channels: number, ratios: number, mcu: number, end: number): number
+  spliceRow(scan: number, mcusAcross: number, left: number, right: number): number
 }
 
 export type JpegKernel = Kernel<Functions>

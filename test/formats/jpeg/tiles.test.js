@@ -6,6 +6,7 @@ import { jpegShortcut } from '../../../worker/formats/tiff/jpeg-shortcut.ts'
 import { createScope, memoryReader } from '../../support/direct.js'
 import { crop, libjpegPixels } from '../../support/jpeg-oracle.js'
 import { adobe, makeJpeg, segment, withSegments } from '../../support/make/jpeg.js'
+import { randomBytes } from '../../support/make/samples.js'
 import { fromPixels, maxDifference, picture, psnr, seededRandom } from '../../support/pixels.js'
 
 const SIDE = 64
@@ -82,8 +83,12 @@ test('tiles are joined and cropped without loss, as if the picture had been one 
     { x: 128, y: 64, width: 22, height: 37 },
     { x: 48, y: 16, width: 96, height: 64 },
   ]
-  for (const [channels, chromaSubsampling] of [[1], [3, '4:2:0'], [3, '4:4:4']]) {
-    const options = { quality: 85, chromaSubsampling }
+  // With the standard Huffman tables, blocks are copied as they are coded.
+  const kinds = [[1], [3, '4:2:0'], [3, '4:4:4']].flatMap(([channels, chromaSubsampling]) =>
+    [true, false].map((optimiseCoding) => ({ channels, chromaSubsampling, optimiseCoding })),
+  )
+  for (const { channels, chromaSubsampling, optimiseCoding } of kinds) {
+    const options = { quality: 85, chromaSubsampling, optimiseCoding }
     const mcu = chromaSubsampling === '4:2:0' ? 16 : 8
     const toMcus = (length) => Math.ceil(length / mcu) * mcu
     const { source, tiles } = await storedLevel(() => options, channels)
@@ -99,6 +104,18 @@ test('tiles are joined and cropped without loss, as if the picture had been one 
       assert.equal(maxDifference(await libjpegPixels(sent), await libjpegPixels(one)), 0)
     }
   }
+})
+
+test('copied blocks are the bytes that libjpeg-turbo writes, in rows longer than any buffer', async () => {
+  const wide = { width: 1024, height: 32 }
+  const source = { width: 2048, height: 64, channels: 3, data: randomBytes(2048 * 64 * 3, 1) }
+  const options = { quality: 100, chromaSubsampling: '4:2:0', optimiseCoding: false }
+  const coded = (window) => fromPixels(crop(source, window)).jpeg(options).toBuffer()
+  const tiles = await Promise.all([0, 1, 2, 3].map((i) => coded({ x: 1024 * (i & 1), y: 32 * (i >> 1), ...wide })))
+  const window = { x: 32, y: 16, width: 2000, height: 48 }
+  const sent = Buffer.from(await shortcut(tiles, window, { tile: wide, size: source, lossyQuality: 100 }))
+  const one = await coded(window)
+  assert.ok(sent.subarray(at(sent, 0xda)).equals(one.subarray(at(one, 0xda))))
 })
 
 test('a far higher stored quality is requantised, also where it differs from tile to tile', async () => {
@@ -124,8 +141,11 @@ test('a tile that is cut short, or is no JPEG, is never passed on', async () => 
   const { tiles } = await storedLevel(() => ({}))
   for (const bytes of [tiles[0].subarray(0, -40), Buffer.alloc(500)])
     assert.equal(await shortcut([bytes], whole), undefined)
-  const ended = Buffer.concat([tiles[0].subarray(0, -200), tiles[0].subarray(-2)])
-  await assert.rejects(shortcut([ended], { ...whole, width: 32 }), CorruptImageError)
+  for (const optimiseCoding of [true, false]) {
+    const [bytes] = (await storedLevel(() => ({ optimiseCoding }))).tiles
+    const ended = Buffer.concat([bytes.subarray(0, -200), bytes.subarray(-2)])
+    await assert.rejects(shortcut([ended], { ...whole, width: 32 }), CorruptImageError)
+  }
 })
 
 test('a strip streams from the file, and must be as large as the TIFF says', async () => {
@@ -147,8 +167,8 @@ test('a strip streams from the file, and must be as large as the TIFF says', asy
 test('mutated tiles are joined into a sound file, declined or refused', async () => {
   const random = seededRandom(7)
   const below = (limit) => Math.floor(random() * limit)
-  const { tiles } = await storedLevel(() => ({ quality: 95 }))
-  for (let round = 0; round < 200; round++) {
+  const { tiles } = await storedLevel((index) => ({ quality: 95, optimiseCoding: index % 3 === 0 }))
+  for (let round = 0; round < 300; round++) {
     const mutants = tiles.map((bytes) => Buffer.from(bytes))
     const mutant = mutants[below(6)]
     mutant[below(round % 2 ? 400 : mutant.length)] = below(256)

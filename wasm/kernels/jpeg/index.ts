@@ -20,6 +20,7 @@ export {
   skipBits,
   unreadBits,
 } from './scan'
+export { spliceRow } from './splice'
 export { setRatios, writeMcus } from './transcode'
 export {
   finishWriting,

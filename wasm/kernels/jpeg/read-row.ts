@@ -2,7 +2,7 @@
 import { clearBlock } from './block'
 import { readDc, readFirstAc, readSequentialAc, refineAc, refineDc } from './read-blocks'
 import { loseInterval, loseRest, restart } from './restart'
-import { Lost, MAX_MCU_BYTES, Part, Scan, unreadBits } from './scan'
+import { hasBytes, Lost, Part, Scan, unreadBits } from './scan'
 
 /** Where blocks outside the window go. */
 const DISCARDED = memory.data(128, 16)
@@ -54,10 +54,6 @@ function readAlone(scan: Scan, column: i32, row: i32): bool {
     return inline.always(readBlock(scan, scan.part(0), column, row)) && unreadBits(scan) >= 0
   fillBlock(scan, scan.part(0), column, row, 0)
   return true
-}
-
-function hasBytes(scan: Scan): bool {
-  return unreadBits(scan) >= <i32>MAX_MCU_BYTES * 8 || scan.ended
 }
 
 function passRestart(scan: Scan, mcu: i32): bool {

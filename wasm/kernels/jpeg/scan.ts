@@ -6,7 +6,7 @@ import { Component } from './frame'
 /** The most bytes that `feed` takes at once. */
 export const PIECE_BYTES: usize = 16384
 /** Ten blocks of 64 symbols of 31 bits, and a restart marker with its padding. */
-export const MAX_MCU_BYTES: usize = 2560
+const MAX_MCU_BYTES: usize = 2560
 /** One block can be read this far past the end of the data, where it finds zeros. */
 const OVERRUN_BYTES: usize = 320
 export const SCAN_BUFFER_BYTES: usize = PIECE_BYTES + MAX_MCU_BYTES + OVERRUN_BYTES + 64
@@ -81,6 +81,11 @@ function positionBelow(address: usize): u32 {
 
 export function unreadBits(scan: Scan): i32 {
   return scan.position - positionBelow(scan.bottom)
+}
+
+/** Whether the next MCU can be read without a `feed`. */
+export function hasBytes(scan: Scan): bool {
+  return unreadBits(scan) >= <i32>MAX_MCU_BYTES * 8 || scan.ended
 }
 
 export function skipBits(scan: Scan, count: i32): void {

@@ -138,7 +138,10 @@ function writeCode(code: u64): void {
 }
 
 export function writeDc(block: usize, component: usize): void {
-  const dc = <i32>load<i16>(block)
+  writeDcValue(load<i16>(block), component)
+}
+
+export function writeDcValue(dc: i32, component: usize): void {
   writeCode(codeOf(component ? 2 * TABLE_BYTES : 0, dc - predictor(component)))
   store<i32>(component * 4, dc, PREDICTORS)
 }
@@ -167,7 +170,8 @@ export function resumeWriting(state: u32): void {
   heldCount = state & 7
 }
 
-function writeBits(bits: u64, count: u64): void {
+/** At most 56 of them. */
+export function writeBits(bits: u64, count: u64): void {
   held = (held << count) | bits
   heldCount += count
   store<u64>(cursor, rotr(held, heldCount))

@@ -99,10 +99,17 @@ export class BlockReader {
     return true
   }
 
-  /** Decodes the next row, reading what it needs, and now and then lets other requests run. */
-  async advance(scope?: Scope): Promise<void> {
-    while (!this.readRow()) await this.#cursors[this.#waitingCursor].fetch()
-    if (scope && this.row % this.#rowsBetweenPauses === 0) await pause(scope)
+  /** In the place of `readRow`, for data in memory that `canSplice`. See `ScanCursor`. */
+  spliceRow({ left, right }: Pick<McuRange, 'left' | 'right'>): boolean {
+    const done = this.#cursors[0].spliceRow(this.#mcusAcross, left, right)
+    if (done) this.row++
+    return done
+  }
+
+  /** Decodes the next row. Gives a promise only if it has to read first, or now and then to let other requests run. */
+  advance(scope?: Scope): Promise<void> | undefined {
+    if (!this.readRow()) return this.#cursors[this.#waitingCursor].fetch().then(() => this.advance(scope))
+    return scope && this.row % this.#rowsBetweenPauses === 0 ? pause(scope) : undefined
   }
 
   async close(): Promise<void> {

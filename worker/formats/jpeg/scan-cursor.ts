@@ -5,6 +5,7 @@ import { lostShare, type OnLoss } from './loss.ts'
 import { mcuCount, type Scan, type Structure } from './structure.ts'
 
 const TableKind = { dc: 0, sequentialAc: 1, progressiveAc: 2 }
+const Spliced = { row: 0, needsBytes: 1, needsFlush: 2, fault: 3 }
 
 /** A saved cursor: where to read from, the bits to skip, how far had been read, then the kernel's seven numbers. */
 export const SAVED_NUMBERS = 10
@@ -91,6 +92,16 @@ export class ScanCursor {
       this.#feed()
     }
     return true
+  }
+
+  /** Copies a row's MCUs from `left` up to `right` to the writer. If it returns false, flush that and call it again. */
+  spliceRow(mcusAcross: number, left: number, right: number): boolean {
+    for (;;) {
+      const outcome = this.#kernel.exports.spliceRow(this.#at, mcusAcross, left, right)
+      if (outcome === Spliced.fault) throw new CorruptImageError('its JPEG data holds an invalid code')
+      if (outcome !== Spliced.needsBytes) return outcome === Spliced.row
+      this.#feed()
+    }
   }
 
   /** Tells of what the scan has lost so far, if that is news. */

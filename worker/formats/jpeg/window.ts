@@ -80,7 +80,8 @@ async function* decode(kernel: JpegKernel, data: CodedData, request: WindowReque
   try {
     while (reader.row < range.bottom) {
       const { row } = reader
-      await reader.advance(scope)
+      const waiting = reader.advance(scope)
+      if (waiting) await waiting
       if (row < range.top) continue
       for (let index = 0; index < planes.length; index++) exports.reconstruct(reader.componentAt(index), row)
       const ready = reader.row === range.bottom ? bottom : Math.min(bottom, reader.row * mcu.height - reach)
