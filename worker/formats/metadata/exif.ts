@@ -40,7 +40,7 @@ function fieldValue(bytes: Uint8Array, type: number, littleEndian: boolean): unk
 
 function readSet({ header, directory, peek }: ExifDirectory, set: TagSet, room: { bytes: number }): Exif {
   const readChild = (tag: number, childSet: TagSet) => {
-    const offset = inlineNumber(directory, tag, header)
+    const offset = inlineNumber(directory, tag)
     try {
       const child = offset && parseDirectory(peek, offset, header)
       return child ? readSet({ header, directory: child, peek }, childSet, room) : undefined

@@ -19,6 +19,8 @@ export interface IfdEntry {
   readonly length: number
   /** The value, when it is inside the entry. */
   readonly inline?: Uint8Array
+  /** The first number of such a value. */
+  readonly first?: number
 }
 
 export interface Directory {
@@ -70,7 +72,9 @@ export function numberAt(view: DataView, at: number, type: number, littleEndian:
 export function numbersOf(bytes: Uint8Array, type: number, littleEndian: boolean): number[] {
   const view = dataViewOf(bytes)
   const size = TYPE_BYTES[type]
-  return Array.from({ length: bytes.length / size }, (_, i) => numberAt(view, i * size, type, littleEndian))
+  const numbers: number[] = []
+  for (let at = 0; at + size <= bytes.length; at += size) numbers.push(numberAt(view, at, type, littleEndian))
+  return numbers
 }
 
 export function parseHeader(bytes: Uint8Array, size = bytes.length): TiffHeader | undefined {
@@ -95,9 +99,11 @@ export function parseDirectory(peek: Peek, offset: number, header: TiffHeader): 
   if (entryCount > MAX_ENTRIES) throw new CorruptImageError(`a TIFF directory claims ${entryCount} fields`)
   const end = entryCount * entryBytes
   // Some writers end the file without the last directory's link.
-  const bytes = peek(offset + countBytes, offset + countBytes + end + word > size ? end : end + word)
-  if (!bytes) return undefined
+  const stored = peek(offset + countBytes, offset + countBytes + end + word > size ? end : end + word)
+  if (!stored) return undefined
 
+  // Values inside entries are views of this copy, and so outlast what was read.
+  const bytes = new Uint8Array(stored)
   const view = dataViewOf(bytes)
   const entries = new Map<number, IfdEntry>()
   for (let at = 0; at < end; at += entryBytes) {
@@ -107,17 +113,18 @@ export function parseDirectory(peek: Peek, offset: number, header: TiffHeader): 
     const length = count * TYPE_BYTES[type]
     if (!(length > 0) || entries.has(tag)) continue
     const value = at + 4 + word
-    const place =
-      length <= word
-        ? { offset: offset + countBytes + value, inline: Uint8Array.from(bytes.subarray(value, value + length)) }
-        : { offset: numberAt(view, value, wordType, littleEndian) }
-    entries.set(tag, { type, count, length, ...place })
+    const inside = length <= word
+    entries.set(tag, {
+      type,
+      count,
+      length,
+      offset: inside ? offset + countBytes + value : numberAt(view, value, wordType, littleEndian),
+      inline: inside ? bytes.subarray(value, value + length) : undefined,
+      first: inside ? numberAt(view, value, type, littleEndian) : undefined,
+    })
   }
   return { offset, entries, next: bytes.length > end ? numberAt(view, end, wordType, littleEndian) : 0 }
 }
 
 /** The first number of a field that lies inside its entry. */
-export function inlineNumber(directory: Directory, tag: number, { littleEndian }: TiffHeader): number | undefined {
-  const entry = directory.entries.get(tag)
-  return entry?.inline && numberAt(dataViewOf(entry.inline), 0, entry.type, littleEndian)
-}
+export const inlineNumber = ({ entries }: Directory, tag: number): number | undefined => entries.get(tag)?.first

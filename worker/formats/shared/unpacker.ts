@@ -16,6 +16,8 @@ export interface Channel {
   readonly wide?: WideSamples
 }
 
+const UNCHANGED = toneTable(PLAIN_TONE, 8)
+
 const WIDE_KINDS = { unsigned: 0, signed: 1, float: 2 }
 
 /** Samples that are worked out one by one, not looked up. `scale` and `offset` put black at 0 and white at 1. */
@@ -121,7 +123,8 @@ export class Unpacker {
     const length = 2 ** (wide ? 16 : bits)
     const at = this.#kernel.allocate(length)
     const entries = this.#kernel.bytes(at, length)
-    if (table) entries.fill(0).set(table.subarray(0, length))
+    if (this.#plain) entries.set(UNCHANGED)
+    else if (table) entries.fill(0).set(table.subarray(0, length))
     else if (wide) toneTable({ ...tone, ...PLAIN_TONE }, 16, entries)
     else flipTable(toneTable(tone ?? PLAIN_TONE, bits, entries), flip)
     return at

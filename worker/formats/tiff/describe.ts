@@ -7,7 +7,7 @@ import type { Logger } from '../../runtime/log.ts'
 import { MemoryCache } from '../../runtime/memory-cache.ts'
 import { HEAD_BYTES } from '../../storage/reader.ts'
 import { MAX_FIELD_BYTES } from '../metadata/exif.ts'
-import { type Directory, parseHeader } from '../metadata/ifd.ts'
+import { type Directory, inlineNumber, parseHeader } from '../metadata/ifd.ts'
 import { MAX_METADATA_BYTES, readMetadata } from '../metadata/index.ts'
 import { BASELINE } from '../metadata/tag-names.ts'
 import { checkPage, checkSize, MAX_ICC_BYTES, MAX_PASS_PIXELS } from '../shared/limits.ts'
@@ -38,8 +38,8 @@ const PAGE_VALUES: ReadonlyMap<number, number> = new Map([
 const pageLists = new MemoryCache<readonly TiffPage[]>('TIFF page lists', 2 * MB)
 
 /** Everything of a page's first directory that describing it takes. */
-function pageRanges(file: TiffFile, directory: Directory): ByteRange[] {
-  const exif = [Tag.exif, Tag.gps].flatMap((tag) => file.inline(directory, tag) ?? [])
+function pageRanges(directory: Directory): ByteRange[] {
+  const exif = [Tag.exif, Tag.gps].flatMap((tag) => inlineNumber(directory, tag) ?? [])
   const around = exif.map((offset) => ({ offset: Math.max(0, offset - EXIF_WINDOW), length: 3 * EXIF_WINDOW }))
   return [...valueRanges(directory, PAGE_VALUES), ...around]
 }
@@ -48,7 +48,7 @@ async function listPages(file: TiffFile, { reader, page, scope }: Input): Promis
   const known = scope.cache.read && pageLists.get(reader.key)
   if (known) return known
   const first = await file.directory(file.header.firstDirectory, () => [firstWindow(file)])
-  const alongside = page === 1 ? [...pageRanges(file, first), ...(await subdirectoryRanges(file, first))] : []
+  const alongside = page === 1 ? [...pageRanges(first), ...(await subdirectoryRanges(file, first))] : []
   const outlines = await walkChain(file, first, alongside, scope.log)
   await file.load(alongside)
   const pages = groupPages(outlines)
@@ -93,7 +93,7 @@ async function describePage(file: TiffFile, input: Input): Promise<Description<T
   const page = pages[input.page - 1]
   const { levels, companions } = await outlinesOf(file, page, log)
   const directory = await file.directory(levels[0].offset)
-  const peek = await file.load(pageRanges(file, directory))
+  const peek = await file.load(pageRanges(directory))
   const fields = file.fields(directory, peek, PAGE_VALUES)
   const full = await imageOf(file, fields)
   await checkTables(file, directory, full)

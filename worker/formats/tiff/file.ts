@@ -13,6 +13,7 @@ import {
 } from '../metadata/ifd.ts'
 
 const MAX_ROUND_TRIPS = 600
+const MAX_KEPT_ENTRIES = 1000
 const FAR_MS = 4
 const LONGEST_DIRECTORY = 16 + 20 * MAX_ENTRIES
 
@@ -46,6 +47,9 @@ export class TiffFile {
   roundTrips = 0
   readonly #reader: ByteReader
   readonly #lease = new Lease()
+  /** A page's directories are needed once to list them, and again to describe them. */
+  readonly #directories = new Map<number, Directory>()
+  #keptEntries = 0
   #leased = 0
   #blocks: FileBlock[]
 
@@ -88,21 +92,20 @@ export class TiffFile {
     this.#lease.release()
   }
 
-  directoryAtHand(offset: number): Directory | undefined {
-    return parseDirectory(peekInto(this.#blocks), offset, this.header)
-  }
-
   /** The directory at `offset`. If it takes a read, the ranges that `ahead` gives come with it. */
   async directory(offset: number, ahead: () => ByteRange[] = () => []): Promise<Directory> {
     const from = async (ranges: ByteRange[]) => parseDirectory(await this.load(ranges), offset, this.header)
     const directory =
-      this.directoryAtHand(offset) ?? (await from(ahead())) ?? (await from([{ offset, length: LONGEST_DIRECTORY }]))
+      this.#directories.get(offset) ??
+      parseDirectory(peekInto(this.#blocks), offset, this.header) ??
+      (await from(ahead())) ??
+      (await from([{ offset, length: LONGEST_DIRECTORY }]))
     if (!directory) throw new CorruptImageError('it is truncated, or a TIFF directory lies outside it')
+    if (this.#keptEntries < MAX_KEPT_ENTRIES && !this.#directories.has(offset)) {
+      this.#directories.set(offset, directory)
+      this.#keptEntries += directory.entries.size + 1
+    }
     return directory
-  }
-
-  inline(directory: Directory, tag: number): number | undefined {
-    return inlineNumber(directory, tag, this.header)
   }
 
   /** Up to `count` numbers from the start of the first of these fields that the directory has. */
@@ -132,7 +135,7 @@ export class TiffFile {
       const value = bytes(tag)
       return value && numbersOf(value, directory.entries.get(tag)?.type ?? 1, this.header.littleEndian)
     }
-    return { directory, bytes, numbers, number: (tag) => numbers(tag)?.[0] }
+    return { directory, bytes, numbers, number: (tag) => inlineNumber(directory, tag) ?? numbers(tag)?.[0] }
   }
 }
 

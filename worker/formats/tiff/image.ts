@@ -159,7 +159,7 @@ export function readImage(fields: TiffFields, { littleEndian, size: fileSize }: 
     predictor,
     lowBitFirst: fields.number(Tag.fillOrder) === 2 && !codec.startsWith('JPEG'),
     twoDimensionalFax: ((fields.number(Tag.t4Options) ?? 0) & 1) === 1,
-    ...(jpegTables && { jpegTables: Uint8Array.from(jpegTables) }),
+    ...(jpegTables && { jpegTables: new Uint8Array(jpegTables) }),
     ...(jpegSubsampling && { jpegSubsampling }),
     ...(oldJpeg && { oldJpeg }),
     pixels,

@@ -1,10 +1,9 @@
 // A TIFF file is a list of directories. This tells its pages from their reductions, thumbnails, labels and masks.
 import type { ByteRange } from '../../contracts/file.ts'
 import type { Orientation, Size } from '../../geometry.ts'
-import type { Directory } from '../metadata/ifd.ts'
+import { type Directory, inlineNumber } from '../metadata/ifd.ts'
 import { isOrientation } from '../metadata/index.ts'
 import { cameraRaw } from '../shared/unread.ts'
-import type { TiffFile } from './file.ts'
 import { Photometric, RAW_CODECS, RAW_PHOTOMETRICS, Tag } from './tags.ts'
 
 /** What a directory says of itself without a further read. */
@@ -31,8 +30,8 @@ const MASK = 4
 const OLD_REDUCED = 2
 
 /** Undefined for a directory that is no image. Refuses camera raw data, whose other images are only previews. */
-export function outlineOf(file: TiffFile, directory: Directory): Outline | undefined {
-  const value = (tag: number) => file.inline(directory, tag)
+export function outlineOf(directory: Directory): Outline | undefined {
+  const value = (tag: number) => inlineNumber(directory, tag)
   const [width, height, flags = 0, photometric = 0] = [Tag.width, Tag.height, Tag.newSubfileType, Tag.photometric].map(
     value,
   )
@@ -43,6 +42,7 @@ export function outlineOf(file: TiffFile, directory: Directory): Outline | undef
   const role = mask ? 'mask' : reduced ? 'reduced' : flags & PAGE ? 'page' : 'unmarked'
   const orientation = [value(Tag.orientation)].find(isOrientation)
   const tiled = directory.entries.has(Tag.tileWidth)
+  const xmp = directory.entries.get(Tag.xmp)
   return {
     offset: directory.offset,
     width,
@@ -51,7 +51,7 @@ export function outlineOf(file: TiffFile, directory: Directory): Outline | undef
     role,
     pageNumber: value(Tag.pageNumber),
     orientation,
-    xmp: directory.entries.get(Tag.xmp),
+    xmp: xmp && { offset: xmp.offset, length: xmp.length },
   }
 }
 

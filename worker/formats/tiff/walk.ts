@@ -75,7 +75,7 @@ export async function walkChain(file: TiffFile, first: Directory, alongside: Byt
   const seen = new Set<number>()
   for (let directory: Directory | undefined = first; directory; ) {
     const current: Directory = directory
-    const outline = outlineOf(file, current)
+    const outline = outlineOf(current)
     if (outline) outlines.push(outline)
     seen.add(current.offset)
     // A link back to an earlier directory leads to nothing new.
@@ -98,7 +98,7 @@ export async function walkSubdirectories(file: TiffFile, parent: Directory, log:
       file.directory(offset, () => ranges),
       log,
     )
-    const outline = directory && outlineOf(file, directory)
+    const outline = directory && outlineOf(directory)
     if (outline) outlines.push(outline)
     if (directory?.next && offsets.size < MAX_SUBDIRECTORIES) offsets.add(directory.next)
   }
