@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { createHash } from 'node:crypto'
 import { after, before, beforeEach, test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import {
@@ -214,6 +215,18 @@ test('the R2 tier serves what the Cache API lacks', () =>
       return again.outcome === 'hit' && again
     })
     assert.deepEqual(found.body, first.body)
+  }))
+
+test('an image that R2 takes only after it was sent is stored whole', () =>
+  withSettings({ 'cache.server.derivative.shared': true }, async () => {
+    await setFaults(server, { 'CACHE.put': 'stall' })
+    const body = await server.bytes(`/iiif/3/${id}/full/37,/0/default.jpg`)
+    // The Cache API is done with the bytes by then.
+    await sleep(200)
+    await setFaults(server)
+    const bucket = await server.miniflare.getR2Bucket('CACHE')
+    const etag = createHash('md5').update(body).digest('hex')
+    await eventually(async () => (await bucket.list()).objects.some((object) => object.etag === etag))
   }))
 
 for (const fault of ['fail', 'stall'])

@@ -55,6 +55,14 @@ test('streamers and decoders are tried in order, before the built-in ones', asyn
   assert.equal((await server.get('/images/iiif/3/refused/info.json')).status, 451)
 })
 
+test('bytes that a decoder keeps are still there after they have been sent', async () => {
+  server.write('kept', 'K')
+  for (let round = 0; round < 2; round++) {
+    const response = await server.get('/images/iiif/3/kept/0,0,4,4/max/0/default.jpg?cache=nocache')
+    assert.deepEqual([await response.text(), response.headers.get('Content-Length')], ['a kept tile', '11'])
+  }
+})
+
 test('purges reach each plugin that is on, also after one has failed', async () => {
   for (const form of ['type=all', 'type=single&id=a/b'])
     await server.bytes('/images/admin/cache/purge', { method: 'POST', headers, body: new URLSearchParams(form) })

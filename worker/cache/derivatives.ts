@@ -1,6 +1,7 @@
 import type { Scope } from '../contracts/scope.ts'
 import type { Rendered } from '../raster/raster.ts'
 import { MB } from '../runtime/budget.ts'
+import { type Lease, withLease } from '../runtime/buffers.ts'
 import { SlabCache } from '../runtime/slab-cache.ts'
 import { copyingStream } from './copying-stream.ts'
 import { isFresh, matchEdge, putBytes, putStream } from './edge-store.ts'
@@ -30,28 +31,39 @@ export function recentDerivative(scope: Scope, key: string): Uint8Array | undefi
 }
 
 /** Looks in memory, then in this data centre, then in the bucket that all data centres share. */
-export async function findDerivative(scope: Scope, key: string): Promise<Derivative | undefined> {
+export async function findDerivative(scope: Scope, key: string, lease: Lease): Promise<Derivative | undefined> {
   const body = recentDerivative(scope, key)
   if (body) return { body }
   const local = await tryRead(scope, 'the Cache API', () => matchEdge(scope, key, ttlOf(scope)))
   const bucket = bucketOf(scope)
-  return local ?? (bucket && tryRead(scope, 'the CACHE bucket', () => readBucket(scope, bucket, key)))
+  return local ?? (bucket && tryRead(scope, 'the CACHE bucket', () => readBucket(scope, bucket, key, lease)))
 }
 
-async function readBucket(scope: Scope, bucket: R2Bucket, key: string): Promise<Derivative | undefined> {
+async function readBucket(scope: Scope, bucket: R2Bucket, key: string, lease: Lease): Promise<Derivative | undefined> {
   const object = await bucket.get(key)
   if (!object) return undefined
   const storedAt = object.uploaded.getTime()
   if (!isFresh({ storedAt, ttlSeconds: ttlOf(scope) })) return void (await object.body.cancel())
   const small = object.size <= MAX_TILE_BYTES
-  return { body: keepLocally(scope, key, small ? await object.bytes() : object.body, storedAt), length: object.size }
+  return {
+    body: keepLocally(scope, key, small ? lease.hold(await object.bytes()) : object.body, storedAt),
+    length: object.size,
+  }
 }
 
-/** Stores an image in every tier that can take it, and returns it. R2 takes no stream of unknown length. */
+/** The bytes are held until the bucket has them. */
+const putInBucket = (bucket: R2Bucket, key: string, bytes: Uint8Array) =>
+  withLease((lease) => bucket.put(key, lease.hold(bytes)))
+
+/**
+ * Stores an image in every tier that can take it, and returns it. R2 takes no stream of unknown length.
+ * The caller holds the bytes in a lease.
+ */
 export function keepDerivative(scope: Scope, key: string, body: Rendered): Rendered {
   const bucket = bucketOf(scope)
   derivatives.sets++
-  if (bucket && body instanceof Uint8Array) tryStore(scope, 'an image in R2', body.length, () => bucket.put(key, body))
+  if (bucket && body instanceof Uint8Array)
+    tryStore(scope, 'an image in R2', body.length, () => putInBucket(bucket, key, body))
   return keepLocally(scope, key, body, Date.now())
 }
 

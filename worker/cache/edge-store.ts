@@ -1,3 +1,4 @@
+import { bodyOf } from '../runtime/bodies.ts'
 import { type EdgeUser, edgeCache, edgeKey } from '../state/edge.ts'
 
 export type ByteStream = ReadableStream<Uint8Array>
@@ -17,14 +18,14 @@ export interface Lifetime {
 export const isFresh = ({ storedAt, ttlSeconds }: Lifetime): boolean =>
   ttlSeconds === 0 || Date.now() - storedAt < ttlSeconds * 1000
 
-async function put(user: EdgeUser, key: string, body: ByteStream | Uint8Array | string, lifetime: Lifetime, more = {}) {
+async function put(user: EdgeUser, key: string, body: ByteStream | string, lifetime: Lifetime, more = {}) {
   const maxAge = lifetime.ttlSeconds || YEAR_SECONDS
   const headers = { 'Cache-Control': `max-age=${maxAge}`, [STORED_AT]: String(lifetime.storedAt), ...more }
   await (await edgeCache()).put(edgeKey(user, key), new Response(body, { headers }))
 }
 
 export const putBytes = (user: EdgeUser, key: string, bytes: Uint8Array, lifetime: Lifetime): Promise<void> =>
-  put(user, key, bytes, lifetime)
+  put(user, key, bodyOf(bytes), lifetime)
 
 /**
  * The local Cache API stores what it got of a stream that broke off, and nothing promises that production's does not.

@@ -4,6 +4,7 @@ import { area } from '../geometry.ts'
 import type { Plan } from '../iiif/plan.ts'
 import { isCrop } from '../raster/axis.ts'
 import { windowOf } from '../raster/scale.ts'
+import { leaveToCollector } from '../runtime/buffers.ts'
 import { encodeRequestFor } from './encode-request.ts'
 import { setupFor } from './unrotated.ts'
 
@@ -31,5 +32,8 @@ export async function storedJpeg(master: Master, plan: Plan): Promise<Uint8Array
   if (request.wholeImage && scope.settings['processor.jpg.progressive']) return undefined
   const { sampling, conversion, lossyQuality } = await setupFor(master, plan, encoders.jpg.lossyQuality(request))
   if (!isCrop(sampling.x) || !isCrop(sampling.y) || conversion || lossyQuality === undefined) return undefined
-  return format.asJpeg(master, { level: sampling.level, window: windowOf(sampling), lossyQuality })
+  const jpeg = await format.asJpeg(master, { level: sampling.level, window: windowOf(sampling), lossyQuality })
+  // A plugin may keep the bytes that it gives.
+  if (jpeg && scope.extensions.formats.includes(format)) leaveToCollector(jpeg)
+  return jpeg
 }

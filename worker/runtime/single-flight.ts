@@ -19,11 +19,11 @@ interface Call<Value> {
  */
 export class SingleFlight<Value> {
   readonly #calls = new Map<string, Call<Value>>()
-  readonly #isPlain: (value: Value) => boolean
+  readonly #share: (value: Value) => { value: Value } | undefined
 
-  /** `isPlain` tells data that can pass between requests from what belongs to one, such as a stream. */
-  constructor(isPlain: (value: Value) => boolean = () => true) {
-    this.#isPlain = isPlain
+  /** `share` gives what one follower gets, or nothing for a value that belongs to one request, such as a stream. */
+  constructor(share = (value: Value): { value: Value } | undefined => ({ value })) {
+    this.#share = share
   }
 
   async run(key: string, scope: RequestLifetime, work: () => Promise<Value>): Promise<Value> {
@@ -36,19 +36,19 @@ export class SingleFlight<Value> {
     }
 
     const call: Call<Value> = { deadline: isolateNow() + PATIENCE_MS, followers: new Set() }
-    const finish = (outcome: CallOutcome<Value>) => {
+    const finish = (outcome: () => CallOutcome<Value>) => {
       this.#forget(key, call)
-      for (const follower of call.followers) follower(outcome)
+      for (const follower of call.followers) follower(outcome())
     }
     this.#calls.set(key, call)
     const result = Promise.try(work)
     // Without waitUntil a disconnect would end this request before it had told its followers.
     scope.waitUntil(
       result.then(
-        (value) => finish(this.#isPlain(value) ? { value } : 'unshared'),
+        (value) => finish(() => this.#share(value) ?? 'unshared'),
         (error) => {
-          if (scope.signal.aborted) finish('abandoned')
-          else finish(error instanceof HttpError && error.status === 503 ? { refusal: error } : 'unshared')
+          if (scope.signal.aborted) finish(() => 'abandoned')
+          else finish(() => (error instanceof HttpError && error.status === 503 ? { refusal: error } : 'unshared'))
         },
       ),
     )

@@ -10,6 +10,8 @@ import { MEDIA_TYPES, type Plan } from '../iiif/plan.ts'
 import { mayUseCopy } from '../pyramids/index.ts'
 import type { Rendered } from '../raster/raster.ts'
 import { loadImage } from '../render/overlay/image.ts'
+import { bodyOf } from '../runtime/bodies.ts'
+import type { Lease } from '../runtime/buffers.ts'
 import { SingleFlight } from '../runtime/single-flight.ts'
 
 const corners = ({ x, y, width, height }: Rect) => [x, y, width, height]
@@ -70,12 +72,23 @@ export function heldByClient(request: Request, scope: Scope, plan: Plan, headers
   return response
 }
 
-const rendering = new SingleFlight<Rendered>((body) => body instanceof Uint8Array)
+const rendering = new SingleFlight<Rendered>((body) =>
+  body instanceof Uint8Array ? { value: new Uint8Array(body) } : undefined,
+)
 
 type Obtained = Derivative & { readonly outcome: Outcome }
 
-/** The derivative from a cache, or else from `render`, which simultaneous requests share and the caches then keep. */
-export async function cachedOr(scope: Scope, key: string, render: () => Promise<Rendered>): Promise<Obtained> {
+/**
+ * The derivative from a cache, or else from `make`, which simultaneous requests share and the caches then keep.
+ * Its bytes are this request's own, and last at least as long as `lease`.
+ */
+export async function cachedOr(
+  scope: Scope,
+  key: string,
+  lease: Lease,
+  make: () => Promise<Rendered>,
+): Promise<Obtained> {
+  const render = () => make().then((body) => (body instanceof Uint8Array ? lease.hold(body) : body))
   const forced = forcedOutcome(scope, 'derivative')
   if (forced === 'fwd=bypass')
     return { body: await (scope.cache.read ? rendering.run(key, scope, render) : render()), outcome: forced }
@@ -90,7 +103,7 @@ export async function cachedOr(scope: Scope, key: string, render: () => Promise<
     outcome = 'fwd=miss'
     return keepDerivative(scope, key, await render())
   }
-  const found = (await findDerivative(scope, key)) ?? { body: await rendering.run(key, scope, renderOnce) }
+  const found = (await findDerivative(scope, key, lease)) ?? { body: await rendering.run(key, scope, renderOnce) }
   if (outcome === 'hit') derivatives.hits++
   return { ...found, outcome }
 }
@@ -98,7 +111,7 @@ export async function cachedOr(scope: Scope, key: string, render: () => Promise<
 export async function derivativeResponse(request: Request, found: Obtained, headers: Headers): Promise<Response> {
   const { body, length, outcome } = found
   setCacheStatus(headers, outcome)
-  if (request.method !== 'HEAD') return new Response(body, { headers })
+  if (request.method !== 'HEAD') return new Response(body instanceof Uint8Array ? bodyOf(body) : body, { headers })
   const size = body instanceof Uint8Array ? body.length : length
   if (size) headers.set('Content-Length', String(size))
   if (!(body instanceof Uint8Array)) await body.cancel()

@@ -8,6 +8,7 @@ import { renderInPass } from '../pyramids/passes.ts'
 import type { Rendered } from '../raster/raster.ts'
 import { render } from '../render/render.ts'
 import { storedJpeg } from '../render/stored-jpeg.ts'
+import { withLease } from '../runtime/buffers.ts'
 import { chargeToCeiling, classify } from '../usage/ceiling.ts'
 import { approve } from './approve.ts'
 import { cachedOr, derivativeResponse, heldByClient, nameDerivative } from './derivative.ts'
@@ -52,7 +53,9 @@ async function serveDerivative(request: Request, gate: Gate, master: CachedMaste
     await chargeToCeiling(master.scope, plan, gate.delegate)
     return fromBestCopy(gate.meta.identifier, master, plan)
   }
-  return derivativeResponse(request, await cachedOr(master.scope, key, make), headers)
+  return withLease(async (lease) =>
+    derivativeResponse(request, await cachedOr(master.scope, key, lease, make), headers),
+  )
 }
 
 /** 4. A master that is slow to read gives way to its overview or pyramid, which is made in the background if need be. */

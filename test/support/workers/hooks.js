@@ -79,11 +79,16 @@ const vault = {
   },
 }
 
+/** Not a real JPEG: what matters is that the plugin gives the same bytes again and again. */
+const KEPT_TILE = new TextEncoder().encode('a kept tile')
+const keeping = { ...flat('keeping', 30, (head) => head[0] === 75), asJpeg: async () => KEPT_TILE }
+
 const second = noting('second', {
   register({ registerStreamer, registerDecoder }) {
     const locate = (identifier) => (['both', 'second'].includes(identifier) ? holding('second', 'B') : undefined)
     registerStreamer({ name: 'second', locate })
     registerStreamer(vault)
+    registerDecoder(keeping)
     registerDecoder(flat('b', 20, (head) => head[0] === 65 || head[0] === 66 || head[1] === 80))
   },
 })
