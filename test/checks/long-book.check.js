@@ -109,3 +109,14 @@ it("a deflated member of 108 MB, from Info-ZIP's zip, is unpacked once and then 
   assert.equal(await shadeAt(3000), 3000 % 251)
   assert.equal((await server.usage()).requests[0].calls['MASTERS.get'], undefined)
 })
+
+it('a folder of over 20,000 names has no manifest, and the front page finds its last by a search', async () => {
+  const names = Array.from({ length: 20_050 }, (_, index) => `${String(index).padStart(5, '0')}.png`)
+  for (const name of names) server.write(`crowded/${name}`, pages[0])
+  const client = server.with({ settings: { 'endpoint.presentation.enabled': true } })
+  const refusal = await client.ask('/presentation/3/crowded/manifest.json')
+  assert.equal(refusal.status, 501)
+  assert.match(refusal.text, /20,?000/)
+  const shown = async (start) => (await client.json(`/browse.json?folder=crowded/&start=${start}`)).items[0].name
+  assert.deepEqual([await shown(''), await shown('20049')], ['00000.png', '20049.png'])
+})

@@ -64,6 +64,17 @@ describe('the Prepare task', { concurrency: 3 }, () => {
       },
     ))
 
+  test('goes on in alarms where the queue brings no consumer', () =>
+    withServer(
+      { files: { 'a.png': small }, queue: true, worker: 'test/support/workers/no-consumer.js', settings: PREPARING },
+      async (server) => {
+        const uuid = await startPrepare(server)
+        await sleep(20_000)
+        assert.equal((await apiJson(server, `/tasks/${uuid}`)).status, 'QUEUED')
+        assert.equal((await outcomeOf(server, uuid)).findings['a.png'].outcome, 'sound')
+      },
+    ))
+
   test('fails with the cause where the source cannot be listed', () =>
     withServer({ settings: { ...PREPARING, 'source.static': 'HttpSource' } }, async (server) => {
       const { task } = await runPrepare(server, '')
