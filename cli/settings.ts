@@ -3,6 +3,7 @@ import { nearestKey, settingKey } from '../worker/settings/names.ts'
 import { parseSetting } from '../worker/settings/schema.ts'
 import { UsageError } from './errors.ts'
 import { whyMeaningless } from './import/cantaloupe-keys.ts'
+import { printableLines } from './terminal.ts'
 
 /** Finishes a sentence about an unknown name with the setting that it may be a slip for. */
 export function suggestion(name: string): string {
@@ -31,7 +32,7 @@ export function stopOn(faultsByOrigin: Readonly<Record<string, readonly string[]
   const lines = Object.entries(faultsByOrigin).flatMap(([origin, faults]) =>
     faults.map((fault) => `${origin}: ${fault}`),
   )
-  if (lines.length > 0) throw new UsageError(lines.join('\n       ').replace(/(?!\n)\p{Cc}/gu, '\uFFFD'))
+  if (lines.length > 0) throw new UsageError(printableLines(lines.join('\n       ')))
 }
 
 /** The settings that `--set key=value` options give, checked. */

@@ -2,7 +2,7 @@
 import { copyFileSync, linkSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Client } from '../../cli/doctor/client.ts'
+import { Client } from '../../cli/client.ts'
 import { MB } from '../../worker/runtime/budget.ts'
 import type { Task } from '../../worker/state/task.ts'
 import { startEdgeloupe } from '../edgeloupe.ts'

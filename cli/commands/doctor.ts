@@ -1,5 +1,5 @@
 import type { Diagnosis, Status } from '../../worker/admin/reports.ts'
-import { Client } from '../doctor/client.ts'
+import { Client } from '../client.ts'
 import { bindingFindings, type Finding, settingFindings, storageFinding, storeFindings } from '../doctor/findings.ts'
 import { visit } from '../doctor/visit.ts'
 import { printable } from '../terminal.ts'

@@ -10,6 +10,7 @@ import { convertRais } from '../import/rais.ts'
 import { startingValues } from '../init/templates.ts'
 import { counted } from '../progress.ts'
 import { projectVariables, secretsPath } from '../project.ts'
+import { printableLines } from '../terminal.ts'
 
 /** A password or a query in a URL, or a suffix that is a query: any of them may be a credential. */
 const CREDENTIAL = /:\/\/[^/\s]*@|\?\S*=/
@@ -95,5 +96,5 @@ export function importSettings(file: string, options: ImportOptions): void {
       notes.map((note) => `- ${note}`),
     ),
   ]
-  console.log(report.join('\n\n').replace(/(?!\n)\p{Cc}/gu, '\uFFFD'))
+  console.log(printableLines(report.join('\n\n')))
 }

@@ -1,5 +1,5 @@
 import type { Diagnosis, Report } from '../../worker/admin/reports.ts'
-import { type Client, messageOf } from './client.ts'
+import { type Client, messageOf } from '../client.ts'
 import type { Finding } from './findings.ts'
 
 type Service = NonNullable<Diagnosis['service']>

@@ -1,5 +1,5 @@
 import type { Task } from '../../worker/state/task.ts'
-import { Client } from '../doctor/client.ts'
+import { Client } from '../client.ts'
 
 /** The longest start that all keys share, without half a character at its end. */
 function commonStart(keys: readonly string[]): string {

@@ -1,6 +1,6 @@
 import type { Scope } from '../contracts/scope.ts'
 import { HttpError } from '../errors.ts'
-import { mountsOf } from '../http/mounts.ts'
+import { newestMount } from '../http/mounts.ts'
 import { encodeIdentifier } from '../iiif/path.ts'
 import { withTimeout } from '../runtime/timeout.ts'
 import { isMissing } from '../serve/master.ts'
@@ -51,7 +51,7 @@ export async function diagnose(scope: Scope, identifier = NO_SUCH_MASTER): Promi
   const { settings } = scope
   const names = Object.keys(STORE_PROBES) as StoreName[]
   const stores = await Promise.all(names.map(async (name) => [name, await storeState(name, scope)]))
-  const mount = mountsOf(settings).findLast(({ enabled }) => enabled)
+  const mount = newestMount(settings)
   const path = `${mount?.prefix}/${encodeIdentifier(identifier.toWellFormed(), settings.slash_substitute)}`
   return {
     stores: Object.fromEntries(stores),

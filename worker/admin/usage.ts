@@ -1,6 +1,6 @@
 import { HttpError } from '../errors.ts'
 import type { AppContext } from '../http/context.ts'
-import { mountsOf } from '../http/mounts.ts'
+import { newestMount } from '../http/mounts.ts'
 import { encodeIdentifier } from '../iiif/path.ts'
 import { ceilingStates } from '../usage/ceiling.ts'
 import { estimateOf } from '../usage/estimate.ts'
@@ -27,7 +27,7 @@ export const getUsage = async (c: AppContext): Promise<Response> => c.json(await
 export async function getPanelUsage(c: AppContext): Promise<Response> {
   const { settings } = c.var.scope
   const report = await usageReport(c)
-  const mount = mountsOf(settings).findLast(({ enabled }) => enabled)
+  const mount = newestMount(settings)
   const tail = `full/!200,200/0/${mount?.version === 1 ? 'native' : 'default'}.jpg`
   const pathOf = ({ name }: { name: string }) =>
     `${mount?.prefix}/${encodeIdentifier(name, settings.slash_substitute)}/${tail}`

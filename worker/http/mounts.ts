@@ -26,6 +26,12 @@ export function mountsOf(settings: Settings): Mount[] {
   return mounts
 }
 
+/** Where the server's own links point: the first prefix of the newest version that is on. */
+export const newestMount = (settings: Settings): Mount | undefined =>
+  mountsOf(settings)
+    .filter(({ enabled }) => enabled)
+    .sort((a, b) => b.version - a.version)[0]
+
 /** The longest prefix wins, but a disabled /iiif/1 must not hide the identifier 1/a.jp2 from an enabled /iiif. */
 export function findMount(settings: Settings, path: string): Mount | undefined {
   return mountsOf(settings)

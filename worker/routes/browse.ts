@@ -3,7 +3,7 @@ import { serializeMetaIdentifier } from '../access/meta-identifier.ts'
 import { DelegateCaller } from '../delegate/caller.ts'
 import { HttpError } from '../errors.ts'
 import type { AppContext } from '../http/context.ts'
-import { mountsOf } from '../http/mounts.ts'
+import { mountsOf, newestMount } from '../http/mounts.ts'
 import { publicRoot } from '../http/public-url.ts'
 import { decodeIdentifier, encodeIdentifier } from '../iiif/path.ts'
 import { browseFile, browseFolder } from '../presentation/browse.ts'
@@ -45,8 +45,8 @@ export function browseAsAdministrator(c: AppContext): Promise<Response> {
   const { scope } = c.var
   const { settings } = scope
   const root = publicRoot(c, new URL(c.req.url))
-  const mounts = mountsOf(settings).toSorted((a, b) => Number(b.enabled) - Number(a.enabled) || b.version - a.version)
-  const [{ version, prefix }] = mounts
+  // With every version off, the names are still listed.
+  const { version, prefix } = newestMount(settings) ?? mountsOf(settings)[0]
   async function admit(identifier: string) {
     const name = await serializeMetaIdentifier({ identifier }, settings, new DelegateCaller(scope))
     return { id: `${root}${prefix}/${encodeIdentifier(name, settings.slash_substitute)}`, version }

@@ -6,7 +6,7 @@ import { ClientReads, DelegateCaller } from '../delegate/caller.ts'
 import { HttpError } from '../errors.ts'
 import { clientCacheControl } from '../http/cache-control.ts'
 import type { AppContext } from '../http/context.ts'
-import { type Mount, mountsOf } from '../http/mounts.ts'
+import { type Mount, newestMount } from '../http/mounts.ts'
 import { tokenPath } from '../http/path-token.ts'
 import { publicRoot } from '../http/public-url.ts'
 import { encodeIdentifier } from '../iiif/path.ts'
@@ -59,9 +59,7 @@ export class ListingGate {
 
   /** The service under which this client may see a page, or undefined if it may not. No storage is read. */
   async admit(identifier: string, page?: number): Promise<Admission | undefined> {
-    const mount = mountsOf(this.#c.var.scope.settings)
-      .filter(({ enabled }) => enabled)
-      .sort((a, b) => b.version - a.version)[0]
+    const mount = newestMount(this.#c.var.scope.settings)
     if (!mount) throw new HttpError(403, 'Every version of the Image API is turned off')
     let rawIdentifier = await this.#spelled({ identifier, page: page === 1 ? undefined : page })
     for (let rescales = 0; rescales <= MAX_RESCALES; rescales++) {
