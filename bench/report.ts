@@ -30,9 +30,11 @@ export function markdownTable(rows: readonly Row[]): string {
 
 /** Measures `runs` times and keeps the median of each number. */
 export async function medianOf(runs: number, measure: () => Promise<Row>): Promise<Row> {
-  const rows: Row[] = []
-  for (let run = 0; run < runs; run++) rows.push(await measure())
-  const median = (column: string) => rows.map((row) => Number(row[column])).sort((a, b) => a - b)[runs >> 1]
+  return medianRow(await Array.fromAsync({ length: runs }, measure))
+}
+
+export function medianRow(rows: readonly Row[]): Row {
+  const median = (column: string) => rows.map((row) => Number(row[column])).sort((a, b) => a - b)[rows.length >> 1]
   return Object.fromEntries(
     Object.entries(rows[0]).map(([column, value]) => [column, typeof value === 'number' ? median(column) : value]),
   )

@@ -7,7 +7,7 @@ import { type Edgeloupe, startEdgeloupe } from '../edgeloupe.ts'
 import { startFarOrigin } from '../far-origin.ts'
 import { startIipImage } from '../iipimage.ts'
 import { PAGE, PAGE_MASTERS } from '../masters.ts'
-import type { Options, Row, Suite } from '../report.ts'
+import { medianRow, type Options, type Row, type Suite } from '../report.ts'
 import { type Server, using } from '../servers.ts'
 import { get, getTiles, quantile, TILE, type Tile, timed } from '../viewer.ts'
 
@@ -123,7 +123,10 @@ async function run(masters: readonly string[], options: Options): Promise<Row[]>
         return { master, look, names }
       }),
     )
-    const [local, far] = [await onLocalDisk(folder, cases), await fromFarStorage(folder, cases)]
+    // A look takes milliseconds, so one busy moment of the machine spoils all the masters of one server.
+    const servers = await Array.fromAsync({ length: options.runs }, () => onLocalDisk(folder, cases))
+    const local = cases.map((_, index) => medianRow(servers.map((rows) => rows[index])))
+    const far = await fromFarStorage(folder, cases)
     return cases.map(({ master, look }, index) => ({ Master: master, Look: look, ...local[index], ...far[index] }))
   } finally {
     rmSync(folder, { recursive: true })
