@@ -30,17 +30,6 @@ interface Functions {
 
 export type Jp2Kernel = Kernel<Functions>
 
-const heaps = new WeakMap<Jp2Kernel, Uint8Array>()
-
-/** All of a kernel's memory, until it next grows. A thumbnail has thousands of tiny blocks, too many for a view each. */
-export function heapOf(kernel: Jp2Kernel): Uint8Array {
-  const known = heaps.get(kernel)
-  if (known?.length) return known
-  const heap = new Uint8Array(kernel.exports.memory.buffer)
-  heaps.set(kernel, heap)
-  return heap
-}
-
 /** The heap that all decodes in progress reserve together. */
 export const SHARED_HEAP_BYTES = 8 * MB
 /** The heap that each decode reserves itself, for when the budget has no room for the shared one. */

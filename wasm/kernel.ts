@@ -19,14 +19,21 @@ interface KernelExports {
 export class Kernel<Functions> {
   readonly exports: Functions & KernelExports
   #top = 0
+  #heap: Uint8Array
 
   constructor(module: WebAssembly.Module, imports: WebAssembly.Imports = {}) {
     this.exports = new WebAssembly.Instance(module, imports).exports as unknown as Functions & KernelExports
+    this.#heap = new Uint8Array(this.exports.memory.buffer)
     this.reset()
   }
 
+  /** All of its memory, until it next grows. Asking the memory itself is a call into the runtime. */
+  get heap(): Uint8Array {
+    return this.#heap
+  }
+
   get heapBytes(): number {
-    return this.exports.memory.buffer.byteLength
+    return this.#heap.length
   }
 
   /** The end of what is allocated; `reset(top)` frees everything allocated since. */
@@ -43,11 +50,15 @@ export class Kernel<Functions> {
     const at = Math.ceil(this.#top / 64) * 64
     this.#top = at + length + 64
     const missing = this.#top - this.heapBytes
-    if (missing > 0) this.exports.memory.grow(Math.ceil(missing / PAGE_BYTES))
+    if (missing > 0) {
+      const { memory } = this.exports
+      memory.grow(Math.ceil(missing / PAGE_BYTES))
+      this.#heap = new Uint8Array(memory.buffer)
+    }
     return at
   }
 
   bytes(at: number, length: number): Uint8Array {
-    return new Uint8Array(this.exports.memory.buffer, at, length)
+    return new Uint8Array(this.#heap.buffer, at, length)
   }
 }

@@ -140,7 +140,7 @@ export class ScanCursor {
   }
 
   #stagedNumbers(): Float64Array {
-    return new Float64Array(this.#kernel.exports.memory.buffer, this.#staging, SAVED_NUMBERS - 3)
+    return new Float64Array(this.#kernel.heap.buffer, this.#staging, SAVED_NUMBERS - 3)
   }
 
   #feed(): void {

@@ -131,7 +131,7 @@ export class Unpacker {
   }
 
   #numbersAt(at: number): Float64Array {
-    return new Float64Array(this.#kernel.exports.memory.buffer, at, 8)
+    return new Float64Array(this.#kernel.heap.buffer, at, 8)
   }
 
   /** Of the first `count` channels, which are wide. */

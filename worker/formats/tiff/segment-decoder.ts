@@ -77,7 +77,7 @@ export class SegmentDecoder {
     this.#buffer = kernel.allocate(planes.length * this.#planeStride)
     this.#scratch = kernel.allocate(scratchBytes(image))
     this.#matrix = kernel.allocate(64)
-    new Float32Array(kernel.exports.memory.buffer, this.#matrix, 16).set(matrix)
+    new Float32Array(kernel.heap.buffer, this.#matrix, 16).set(matrix)
     if (alpha !== 'premultiplied' || !tone?.gamma) return
     this.#alphaTable = kernel.allocate(256)
     toneTable({ ...PLAIN_TONE, gamma: 1 / tone.gamma }, 8, kernel.bytes(this.#alphaTable, 256))

@@ -23,7 +23,7 @@ export function sharpen(input: Raster, amount: number): Raster {
   async function* bands(kernel: PixelKernel, source: AsyncIterable<Band>) {
     kernel.reset()
     const [ring, list, scratch, to] = sizes.map((bytes) => kernel.allocate(bytes))
-    const tapRows = new Int32Array(kernel.exports.memory.buffer, list, TAPS)
+    const tapRows = new Int32Array(kernel.heap.buffer, list, TAPS)
     const ringRow = (row: number) => ring + (row % TAPS) * samples
     let read = 0
     let waiting = 0

@@ -1,5 +1,5 @@
 // Decodes one code-block from its contributions.
-import { heapOf, type Jp2Kernel } from '../../../../wasm/jp2.ts'
+import type { Jp2Kernel } from '../../../../wasm/jp2.ts'
 import { CorruptImageError, UnsupportedImageError } from '../../../errors.ts'
 import { HIGH_THROUGHPUT, segmentEnd } from '../codestream/coding.ts'
 import type { Bounds } from '../codestream/grid.ts'
@@ -118,7 +118,7 @@ function load(
   start: number,
   end: number,
 ) {
-  const heap = heapOf(kernel)
+  const heap = kernel.heap
   let filled = 0
   for (let at = start; at < end; at += 3) {
     const length = contributions[at + 2]

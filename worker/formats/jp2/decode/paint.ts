@@ -90,7 +90,7 @@ function interleave(kernel: Jp2Kernel, channels: readonly Samples[], { x0, y0, x
   const [width, height] = [x1 - x0, y1 - y0]
   const to = kernel.allocate(width * height * channels.length)
   const table = kernel.allocate(4 * (width + height))
-  const entries = new Int32Array(kernel.exports.memory.buffer, table, width + height)
+  const entries = new Int32Array(kernel.heap.buffer, table, width + height)
   for (const [index, { at, step, from }] of channels.entries()) {
     entries.fill(0, 0, width).fill(at, width)
     if (from) {

@@ -1,5 +1,5 @@
 // Makes a plane of one component's samples in the kernel's memory: code-blocks, then the wavelet, level by level.
-import { heapOf, type Jp2Kernel } from '../../../../wasm/jp2.ts'
+import type { Jp2Kernel } from '../../../../wasm/jp2.ts'
 import type { CacheUse } from '../../../contracts/scope.ts'
 import { type Bounds, isEmpty } from '../codestream/grid.ts'
 import type { BlockTable } from './block-table.ts'
@@ -50,13 +50,13 @@ function fetchBlock(context: SynthesisContext, subband: Subband, column: number,
   const mayBeCached = !('bytes' in planned) && subband.file > 0 && cache.read
   const block = (mayBeCached && decodedBlocks.get(subband, column, row)) || planned
   if ('bytes' in block) {
-    heapOf(kernel).set(block.bytes, packed)
+    kernel.heap.set(block.bytes, packed)
     return block
   }
   const packing = decodeBlock(context, block)
   const length = ((block.width + 7) & ~7) * block.height * packing.sampleBytes
   if (subband.file && keep && cache.write)
-    decodedBlocks.set(subband, column, row, heapOf(kernel).subarray(packed, packed + length), packing)
+    decodedBlocks.set(subband, column, row, kernel.heap.subarray(packed, packed + length), packing)
   return packing
 }
 
@@ -118,7 +118,7 @@ export function synthesize(
         planes.push(plane)
       }
       planes.push(made)
-      const words = new Int32Array(heapOf(kernel).buffer, table, 10)
+      const words = new Int32Array(kernel.heap.buffer, table, 10)
       for (let index = 0; index < planes.length; index++) {
         words[2 * index] = planes[index].origin
         words[2 * index + 1] = planes[index].stride
