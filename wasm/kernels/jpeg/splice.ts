@@ -14,7 +14,7 @@ enum Spliced {
 /** What `peek` gives and `writeBits` takes. */
 const BITS_AT_ONCE: u32 = 56
 
-/** Passes over a block's AC values. False if they do not end with the block. */
+/** The loop of `readSequentialAc` with nothing stored. False if the values do not end with the block. */
 function skipAc(scan: Scan, table: usize): bool {
   let position = scan.position
   let rest = peek(position)

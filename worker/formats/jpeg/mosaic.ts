@@ -22,7 +22,7 @@ export function mosaicBytes(rows: readonly (readonly MosaicPart[])[]): number {
   return KERNEL_BYTES + WRITER_BYTES + Math.max(...rows.map((row) => row.reduce((sum, it) => sum + partBytes(it), 0)))
 }
 
-/** Whether its coded blocks can be copied as they are: that takes half the time of decoding and coding them. */
+/** Whether its coded blocks can be copied as they are, which spares coding them again. */
 function canSplice(structure: Structure): boolean {
   const [{ parts, restartInterval }] = structure.scans
   const isStandard = (codes: ArrayLike<number> | undefined, table: number) =>
