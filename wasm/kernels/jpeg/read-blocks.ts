@@ -3,24 +3,30 @@ import { clearBlock, offsetOf } from './block'
 import { ENDS_BLOCK, lengthOf, lookUp, maskOf, runOf, signedValue } from './huffman'
 import { Part, peek, Scan } from './scan'
 
-/** T.81 F.2.2.1 and G.1.2.1. It is the first thing read for any block, so it also clears the rest. */
-export function readDc(scan: Scan, part: Part, block: usize): bool {
+/** T.81 F.2.2.1 and G.1.2.1. It leaves the value in the part's predictor. */
+export function passDc(scan: Scan, part: Part): bool {
   const bits = peek(scan.position)
   const table = part.dcTable
   const entry = inline.always(lookUp(table, bits))
   scan.position -= lengthOf(entry)
   part.predictor += inline.always(signedValue(entry, rotl<u64>(bits, entry)))
+  return runOf(entry) === 0
+}
+
+/** It is the first thing read for any block, so it also clears the rest. */
+export function readDc(scan: Scan, part: Part, block: usize): bool {
+  const sound = inline.always(passDc(scan, part))
   inline.always(clearBlock(block))
   store<i16>(block, part.predictor << scan.low)
-  return runOf(entry) === 0
+  return sound
 }
 
 export function refineDc(scan: Scan, block: usize): void {
   store<i16>(block, load<i16>(block) | ((<i32>(peek(scan.position--) >> 63)) << scan.low))
 }
 
-/** T.81 F.2.2.2. */
-export function readSequentialAc(scan: Scan, table: usize, block: usize): bool {
+/** T.81 F.2.2.2. A run of zeros past the block's end does no harm to values that are stored, but may not be copied. */
+function passSequentialAc(scan: Scan, table: usize, block: usize, stores: bool): bool {
   let position = scan.position
   let rest = peek(position)
   let index: u32 = 0
@@ -31,11 +37,21 @@ export function readSequentialAc(scan: Scan, table: usize, block: usize): bool {
     rest = rotl<u64>(peek(position), entry)
     position -= lengthOf(entry)
     index += runOf(entry) + 1
-    if (index > 63) break
-    store<i16>(block + offsetOf(index), inline.always(signedValue(entry, rest)))
+    if (stores) {
+      if (index > 63) break
+      store<i16>(block + offsetOf(index), inline.always(signedValue(entry, rest)))
+    }
   } while (index < 63)
   scan.position = position
-  return index === 63 || maskOf(entry) === 0
+  return index === 63 || (stores ? maskOf(entry) === 0 : runOf(entry) === ENDS_BLOCK)
+}
+
+export function readSequentialAc(scan: Scan, table: usize, block: usize): bool {
+  return inline.always(passSequentialAc(scan, table, block, true))
+}
+
+export function skipSequentialAc(scan: Scan, table: usize): bool {
+  return inline.always(passSequentialAc(scan, table, 0, false))
 }
 
 /** How many blocks after this one a symbol ends. */

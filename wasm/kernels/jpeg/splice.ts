@@ -1,6 +1,6 @@
 // Copies coded blocks from a baseline scan to the writer. Only their DC values, which depend on the block before, are
 // written anew. The scan has the writer's own Huffman tables, and no restart markers.
-import { ENDS_BLOCK, lengthOf, lookUp, runOf, signedValue } from './huffman'
+import { passDc, skipSequentialAc } from './read-blocks'
 import { hasBytes, Part, peek, Scan, unreadBits } from './scan'
 import { hasRoom, writeBits, writeDcValue } from './write-blocks'
 
@@ -14,30 +14,10 @@ enum Spliced {
 /** What `peek` gives and `writeBits` takes. */
 const BITS_AT_ONCE: u32 = 56
 
-/** The loop of `readSequentialAc` with nothing stored. False if the values do not end with the block. */
-function skipAc(scan: Scan, table: usize): bool {
-  let position = scan.position
-  let rest = peek(position)
-  let index: u32 = 0
-  let entry: u32
-  do {
-    entry = inline.always(lookUp(table, rest))
-    rest = rotl<u64>(peek(position), entry)
-    position -= lengthOf(entry)
-    index += runOf(entry) + 1
-  } while (index < 63)
-  scan.position = position
-  return index === 63 || runOf(entry) === ENDS_BLOCK
-}
-
 function spliceBlock(scan: Scan, part: Part, component: i32, kept: bool): bool {
-  const bits = peek(scan.position)
-  const table = part.dcTable
-  const entry = inline.always(lookUp(table, bits))
-  scan.position -= lengthOf(entry)
-  part.predictor += inline.always(signedValue(entry, rotl<u64>(bits, entry)))
+  if (!inline.always(passDc(scan, part))) return false
   let from = scan.position
-  if (runOf(entry) !== 0 || !skipAc(scan, part.acTable) || unreadBits(scan) < 0) return false
+  if (!skipSequentialAc(scan, part.acTable) || unreadBits(scan) < 0) return false
   if (!kept) return true
   // A damaged file can hold values that the writer has no code for.
   writeDcValue(max(-1024, min(1023, part.predictor)), component)

@@ -99,11 +99,9 @@ export class BlockReader {
     return true
   }
 
-  /** In the place of `readRow`, for data in memory that `canSplice`. See `ScanCursor`. */
+  /** In the place of every further `readRow`, for data in memory that `canSplice`. See `ScanCursor`. */
   spliceRow({ left, right }: Pick<McuRange, 'left' | 'right'>): boolean {
-    const done = this.#cursors[0].spliceRow(this.#mcusAcross, left, right)
-    if (done) this.row++
-    return done
+    return this.#cursors[0].spliceRow(this.#mcusAcross, left, right)
   }
 
   /** Decodes the next row. Gives a promise only if it has to read first, or now and then to let other requests run. */

@@ -84,6 +84,9 @@ function total(contributions: readonly number[], start: number, end = contributi
   return sum
 }
 
+/** Three for each of its bit-planes, but one for the first. */
+const possiblePasses = ({ subband, zeroPlanes }: CodeBlock) => 3 * (subband.quantizer.planes - zeroPlanes) - 2
+
 /** Notes what a packet says about a block. See `PacketSink`. */
 export function addContribution(block: CodeBlock, passes: number, length: number, offset: number): void {
   if (passes === 0) block.zeroPlanes = length
@@ -96,7 +99,7 @@ export function trimContributions(block: CodeBlock): void {
   const { quantizer } = block.subband
   if (contributions.length === 0) return
   const bits = (8 * total(contributions, 2)) / (block.width * block.height)
-  const possible = 3 * (quantizer.planes - block.zeroPlanes) - 2
+  const possible = possiblePasses(block)
   // Some writers code passes below the lowest bit-plane.
   const absent = Math.max(0, possible - total(contributions, 0))
   const most = absent + passesToSpare(quantizer, bits)
@@ -136,7 +139,7 @@ function decodeClassic(buffers: BlockBuffers, block: CodeBlock): number {
   const passes = total(contributions, 0)
   const topPlane = ((passes + 1) / 3) | 0
   // Encoders can end a layer a byte early, which spoils the last segmentation symbol of a block that stops there.
-  const stopsEarly = passes < 3 * (subband.quantizer.planes - block.zeroPlanes) - 2
+  const stopsEarly = passes < possiblePasses(block)
   const checkedPasses = stopsEarly ? passes - 3 : passes
   for (let at = 0, pass = 0; at < contributions.length; ) {
     const start = at
